@@ -1,0 +1,223 @@
+import type { Connection, MaybePromise, Session } from '../engine/engine.js'
+import { Mutex } from '../engine/mutex.js'
+import { messageOf, StoreError } from '../errors.js'
+
+export type Work<T> = (transaction: Transaction) => MaybePromise<T>
+
+type State = 'open' | 'committing' | 'rolling back' | 'committed' | 'rolled back'
+
+/** What every level of one transaction shares. */
+interface Shared {
+  readonly connection: Connection
+  readonly timeout: number
+  readonly onEnd: () => void
+  readonly hooks: { level: Transaction; hook: (kept: boolean) => MaybePromise<void> }[]
+  readonly memo: Map<object, unknown>
+  /** Set once the engine has given up the whole transaction. */
+  failure?: StoreError
+  statements: number
+}
+
+export function finishedError(): StoreError {
+  return new StoreError(
+    'CLOSED',
+    'This transaction has ended. Await all of its work before it commits or rolls back, or start another.',
+  )
+}
+
+/** One level of a transaction: the outermost, or a savepoint. Calls on one level take turns. */
+export class Transaction {
+  #state: State = 'open'
+  readonly #shared: Shared
+  readonly #depth: number
+  #turns: Mutex | undefined
+  /** A savepoint whose end is up to the user. */
+  #handedOut: Transaction | undefined
+
+  /** For whoever holds this level's turn. */
+  readonly session: Session & Pick<Connection, 'define'> = {
+    rows: (sql, parameters) => this.#connection().rows(sql, parameters),
+    column: (sql, parameters) => this.#connection().column(sql, parameters),
+    run: (sql, parameters) => this.#connection().run(sql, parameters),
+    query: (sql, parameters) => this.#connection().query(sql, parameters),
+    define: (sql) => this.#connection().define(sql),
+  }
+
+  static outermost(connection: Connection, timeout: number, onEnd: () => void): Transaction {
+    return new Transaction(
+      { connection, timeout, onEnd, hooks: [], memo: new Map(), statements: 0 },
+      undefined,
+    )
+  }
+
+  private constructor(
+    shared: Shared,
+    readonly parent: Transaction | undefined,
+  ) {
+    this.#shared = shared
+    this.#depth = parent ? parent.#depth + 1 : 0
+  }
+
+  get isOpen(): boolean {
+    return this.#state === 'open' && this.#isLive
+  }
+
+  get isRolledBack(): boolean {
+    return this.#state === 'rolled back' || this.#state === 'rolling back'
+  }
+
+  get failure(): StoreError | undefined {
+    return this.#shared.failure
+  }
+
+  /** Grows while the transaction is in use. */
+  get statements(): number {
+    return this.#shared.statements
+  }
+
+  /** Facts that hold until something is rolled back. */
+  get memo(): Map<object, unknown> {
+    return this.#shared.memo
+  }
+
+  isWithin(other: Transaction): boolean {
+    return this === other || (this.parent?.isWithin(other) ?? false)
+  }
+
+  /** Whether what `level` did is part of this transaction still. */
+  includes(level: Transaction | undefined): boolean {
+    if (!level || level.#shared !== this.#shared || level.isRolledBack) return false
+    return !level.parent || this.includes(level.parent)
+  }
+
+  /** Runs `hook` when the outermost level has ended, and tells it whether this level's work was kept. */
+  afterwards(hook: (kept: boolean) => MaybePromise<void>): void {
+    this.#shared.hooks.push({ level: this, hook })
+  }
+
+  /** Does `work` and commits this level, or rolls it back. */
+  async complete<T>(work: Work<T>): Promise<T> {
+    let result: T
+    try {
+      result = await work(this)
+    } catch (error) {
+      await this.rollback()
+      throw error
+    }
+    await this.commit()
+    return result
+  }
+
+  /** Does `work` in a savepoint, so that it is all or nothing and its failure spoils nothing else. */
+  async nest<T>(work: Work<T>): Promise<T> {
+    return (await this.savepoint()).complete(work)
+  }
+
+  async begin(): Promise<Transaction> {
+    this.#handedOut = await this.savepoint()
+    return this.#handedOut
+  }
+
+  async commit(): Promise<void> {
+    if (!this.isOpen) {
+      await this.rollback()
+      throw finishedError()
+    }
+    this.#state = 'committing'
+    try {
+      if (this.#handedOut?.isOpen) {
+        throw new StoreError('INVALID_ARGUMENT', 'A nested begin() is still open. End it before this one.')
+      }
+      if (this.#turns?.isHeld) await this.#turns.acquire()
+      if (this.parent) await this.session.run(`release savepoint ${this.#savepointName}`, [])
+      else this.#connection()
+    } catch (error) {
+      await this.#undo()
+      throw error
+    }
+    this.#state = 'committed'
+    try {
+      if (!this.parent) await this.#shared.connection.commit()
+    } catch (error) {
+      this.#state = 'rolled back'
+      throw error
+    } finally {
+      await this.#end()
+    }
+  }
+
+  /** Never fails, and does nothing to a level that has ended. */
+  async rollback(): Promise<void> {
+    if (this.#state !== 'open') return
+    this.#state = 'rolling back'
+    await this.#handedOut?.rollback()
+    // Calls under way finish first, or each would reject where nobody may be listening.
+    if (this.#turns?.isHeld) await this.#turns.acquire()?.catch(() => {})
+    await this.#undo()
+  }
+
+  get #isLive(): boolean {
+    return (
+      this.#state !== 'committed' && this.#state !== 'rolled back' && (!this.parent || this.parent.#isLive)
+    )
+  }
+
+  get #isKept(): boolean {
+    return this.#state === 'committed' && (!this.parent || this.parent.#isKept)
+  }
+
+  get #savepointName(): string {
+    return `nosql_${this.#depth}`
+  }
+
+  #connection(): Connection {
+    if (!this.#isLive) throw finishedError()
+    if (this.#shared.failure) throw this.#shared.failure
+    this.#shared.statements++
+    return this.#shared.connection
+  }
+
+  /** Waits for this level's turn, which the new level holds until it ends. */
+  async savepoint(): Promise<Transaction> {
+    this.#turns ??= new Mutex(this.#shared.timeout)
+    const turn = this.#turns.acquire()
+    if (turn) await turn
+    const level = new Transaction(this.#shared, this)
+    try {
+      await this.session.run(`savepoint ${level.#savepointName}`, [])
+      return level
+    } catch (error) {
+      this.#turns.release()
+      throw error
+    }
+  }
+
+  async #undo(): Promise<void> {
+    this.#state = 'rolled back'
+    this.#shared.memo.clear()
+    if (!this.parent) await this.#shared.connection.rollback()
+    else if (this.parent.#isLive && !this.#shared.failure) {
+      try {
+        await this.parent.session.run(`rollback to savepoint ${this.#savepointName}`, [])
+        await this.parent.session.run(`release savepoint ${this.#savepointName}`, [])
+      } catch (cause) {
+        // The engine has rolled back everything, and further statements would commit one by one.
+        const message = `The database abandoned this transaction (${messageOf(cause)}). Run it again.`
+        this.#shared.failure ??= new StoreError('CLOSED', message, { cause })
+      }
+    }
+    await this.#end()
+  }
+
+  async #end(): Promise<void> {
+    if (this.parent) {
+      this.parent.#turns?.release()
+      return
+    }
+    try {
+      for (const { level, hook } of this.#shared.hooks.splice(0)) await hook(level.#isKept)
+    } finally {
+      this.#shared.onEnd()
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import { StoreError } from '../errors.js'
+
+export function busy(timeout: number, cause?: unknown): StoreError {
+  return new StoreError(
+    'BUSY',
+    `Waited ${timeout} ms for a lock that another transaction holds. Try again, or raise the timeout option.`,
+    { cause },
+  )
+}
+
+interface Waiter {
+  since: number
+  grant(): void
+  refuse(error: StoreError): void
+  next?: Waiter
+}
+
+/**
+ * A first-come, first-served lock. A waiter gives up when the queue has not moved for `timeout`,
+ * so a long queue of quick turns is not mistaken for a stuck one.
+ */
+export class Mutex {
+  #held = false
+  #first: Waiter | undefined
+  #last: Waiter | undefined
+  #movedAt = 0
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(readonly timeout: number) {}
+
+  get isHeld(): boolean {
+    return this.#held
+  }
+
+  /** Returns no promise when the lock was free. */
+  acquire(): Promise<void> | undefined {
+    if (!this.#held) {
+      this.#held = true
+      return undefined
+    }
+    return new Promise((grant, refuse) => {
+      const waiter: Waiter = { since: performance.now(), grant, refuse }
+      if (this.#last) this.#last.next = waiter
+      else this.#first = waiter
+      this.#last = waiter
+      this.#timer ??= setTimeout(() => this.#expire(), this.timeout)
+    })
+  }
+
+  /** A holder that did nothing but wait for another lock passes `moved: false`. */
+  release(moved = true): void {
+    if (!this.#first) {
+      this.#held = false
+      return
+    }
+    if (moved) this.#movedAt = performance.now()
+    this.#shift().grant()
+  }
+
+  /** When a wait that began at `since` runs out. */
+  deadline(since: number): number {
+    return Math.max(since, this.#movedAt) + this.timeout
+  }
+
+  #shift(): Waiter {
+    const waiter = this.#first as Waiter
+    this.#first = waiter.next
+    if (!this.#first) {
+      this.#last = undefined
+      clearTimeout(this.#timer)
+      this.#timer = undefined
+    }
+    return waiter
+  }
+
+  #expire(): void {
+    const now = performance.now()
+    while (this.#first && this.deadline(this.#first.since) <= now) this.#shift().refuse(busy(this.timeout))
+    if (this.#first) this.#timer = setTimeout(() => this.#expire(), this.deadline(this.#first.since) - now)
+  }
+}

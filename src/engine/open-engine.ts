@@ -1,0 +1,30 @@
+import { fileURLToPath } from 'node:url'
+import { describe, messageOf, quote, StoreError } from '../errors.js'
+import type { Engine, EngineOptions } from './engine.js'
+import { openSqlite } from './sqlite/engine.js'
+
+/** Chooses the engine that a path or URL names. */
+export async function openEngine(target: string | URL, options: EngineOptions): Promise<Engine> {
+  const text = target instanceof URL ? target.href : target
+  if (typeof text !== 'string' || text.trim() === '' || text.includes('\0')) {
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `connect() needs a path, ":memory:" or a database URL, not ${describe(target)}.`,
+    )
+  }
+  if (/^file:/i.test(text)) return openSqlite(filePath(text), options)
+  // One letter is a Windows drive.
+  const scheme = /^\s*([a-z][a-z0-9+.:-]+):\/\//i.exec(text)?.[1]?.toLowerCase()
+  if (scheme === undefined) return openSqlite(text, options)
+  throw new StoreError('UNSUPPORTED', `${quote(`${scheme}://`)} is not supported. Use a path or a file: URL.`)
+}
+
+function filePath(url: string): string {
+  try {
+    if (/[?#]/.test(url)) throw new Error('it has a query or a fragment; pass options to connect() instead')
+    // The URL standard would root "file:data/a.sqlite", which SQLite's own URIs take as relative.
+    return /^file:\//i.test(url) ? fileURLToPath(url) : decodeURIComponent(url.slice('file:'.length)) || '.'
+  } catch (cause) {
+    throw new StoreError('INVALID_ARGUMENT', `The file: URL cannot be used: ${messageOf(cause)}.`)
+  }
+}

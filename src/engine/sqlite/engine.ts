@@ -1,0 +1,186 @@
+import { mkdirSync, statSync } from 'node:fs'
+import { dirname, resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import Driver from 'better-sqlite3'
+import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
+import type { Dialect } from '../dialect.js'
+import type { Connection, Engine, EngineOptions, MaybePromise, Parameters, Session } from '../engine.js'
+import { busy, Mutex } from '../mutex.js'
+import { sqliteDialect } from './dialect.js'
+import { translateError } from './errors.js'
+import { SqliteSession } from './session.js'
+
+const MEMORY = ':memory:'
+const LONGEST_PAUSE_MS = 8
+/** A WAL that a large transaction grew is cut back to this size. */
+const WAL_SIZE_LIMIT = 16 * 1024 * 1024
+
+export function openSqlite(target: string, options: EngineOptions): Engine {
+  const path = target === MEMORY ? target : resolve(target)
+  try {
+    const size = path === MEMORY ? undefined : statSync(path, { throwIfNoEntry: false })?.size
+    // SQLite takes a file of one byte for an empty one, and would overwrite it.
+    if (size === 1)
+      throw translateError(new Driver.SqliteError('file is not a database', 'SQLITE_NOTADB'), path)
+    if (options.readonly && size === undefined)
+      throw new Error('there is no such file, and readonly makes none')
+    // The driver would trim the name, and so open another file.
+    if (path !== path.trim()) throw new Error('the name ends in white space')
+    if (path !== MEMORY) mkdirSync(dirname(path), { recursive: true })
+    return new SqliteEngine(path, options)
+  } catch (cause) {
+    if (cause instanceof StoreError) throw cause
+    throw new StoreError('CONNECTION', `Cannot open ${quote(target)}: ${messageOf(cause)}. Check the path.`, {
+      cause,
+    })
+  }
+}
+
+/** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
+function openSession(path: string, readonly: boolean): SqliteSession {
+  return new SqliteSession(new Driver(path, { readonly, timeout: 0 }))
+}
+
+class SqliteEngine implements Engine {
+  readonly dialect: Dialect = sqliteDialect
+  readonly #main: SqliteSession
+  /** Held while `#main` is in a transaction. */
+  readonly #lock: Mutex
+  /** Serves reads meanwhile, so that they neither wait nor see uncommitted writes. */
+  #spare: SqliteSession | undefined
+
+  readonly session: Session = {
+    rows: (sql, parameters) => this.#read((session) => session.rows(sql, parameters)),
+    column: (sql, parameters) => this.#read((session) => session.column(sql, parameters)),
+    run: (sql, parameters) => this.#alone(() => this.#main.run(sql, parameters)),
+    query: (sql, parameters) =>
+      this.#main.onlyReads(sql)
+        ? this.#read((session) => session.query(sql, parameters))
+        : this.#alone(() => this.#main.query(sql, parameters)),
+  }
+
+  constructor(
+    readonly path: string,
+    readonly options: EngineOptions,
+  ) {
+    this.#main = openSession(path, options.readonly)
+    this.#lock = new Mutex(options.timeout)
+  }
+
+  get handle(): Driver.Database {
+    return this.#main.driver
+  }
+
+  async adopt(): Promise<void> {
+    const [encoding] = await this.session.column('select encoding from pragma_encoding', [])
+    if (encoding !== 'UTF-8') {
+      const message = `${quote(this.path)} holds ${encoding} text, which sorts differently. Use a UTF-8 database.`
+      throw new StoreError('UNSUPPORTED', message)
+    }
+    if (this.options.readonly) return
+    const synchronous = this.options.durability === 'full' ? 'full' : 'normal'
+    // On macOS only fullfsync reaches the disk itself. Elsewhere it does nothing.
+    const pragmas = [
+      'journal_mode = wal',
+      `synchronous = ${synchronous}`,
+      `fullfsync = ${this.options.durability === 'full'}`,
+      `journal_size_limit = ${WAL_SIZE_LIMIT}`,
+    ]
+    for (const pragma of pragmas) await this.session.query(`pragma ${pragma}`, [])
+  }
+
+  async begin(): Promise<Connection> {
+    const main = this.#main
+    // A deferred transaction could fail, without waiting, on its first write.
+    await this.#lockAnd(() => main.run(this.options.readonly ? 'begin' : 'begin immediate', []))
+    const rollback = (): void => {
+      try {
+        if (main.driver.inTransaction) main.run('rollback', [])
+      } catch {
+        // SQLite abandons the transaction even when the rollback reports an I/O error.
+      }
+      this.#lock.release()
+    }
+    return {
+      rows: (sql, parameters) => main.rows(sql, parameters),
+      column: (sql, parameters) => main.column(sql, parameters),
+      run: (sql, parameters) => main.run(sql, parameters),
+      query: (sql, parameters) => main.query(sql, parameters),
+      define: (sql) => main.query(sql, []),
+      rollback,
+      commit: (): void => {
+        try {
+          main.run('commit', [])
+        } finally {
+          rollback()
+        }
+      },
+    }
+  }
+
+  async tableNames(session: Session): Promise<string[]> {
+    const sql = "select name from sqlite_master where type = 'table' and name not like 'sqlite!_%' escape '!'"
+    return (await session.column(sql, [])) as string[]
+  }
+
+  async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
+    return (await session.rows(`explain query plan ${sql}`, parameters)).map((row) => String(row[3]))
+  }
+
+  async close(): Promise<void> {
+    // The last connection to close folds the WAL into the file, which a read-only one cannot do.
+    this.#spare?.driver.close()
+    this.#main.driver.close()
+  }
+
+  #read<T>(read: (session: SqliteSession) => T): MaybePromise<T> {
+    if (this.#lock.isHeld && this.path === MEMORY) return this.#alone(() => read(this.#main))
+    try {
+      return read(this.#reader())
+    } catch (error) {
+      if (!hasCode(error, 'BUSY')) throw error
+      return this.#poll(() => read(this.#reader()), performance.now() + this.options.timeout)
+    }
+  }
+
+  #reader(): SqliteSession {
+    if (!this.#main.driver.inTransaction) return this.#main
+    try {
+      this.#spare ??= openSession(this.path, true)
+      return this.#spare
+    } catch (error) {
+      throw translateError(error, this.path)
+    }
+  }
+
+  async #alone<T>(attempt: () => T): Promise<T> {
+    const result = await this.#lockAnd(attempt)
+    this.#lock.release()
+    return result
+  }
+
+  /** Takes this process's lock, then tries until other processes allow it. Success keeps the lock. */
+  async #lockAnd<T>(attempt: () => T): Promise<T> {
+    const since = performance.now()
+    const turn = this.#lock.acquire()
+    if (turn) await turn
+    try {
+      return await this.#poll(attempt, this.#lock.deadline(since))
+    } catch (error) {
+      this.#lock.release(!hasCode(error, 'BUSY'))
+      throw error
+    }
+  }
+
+  async #poll<T>(attempt: () => T, deadline: number): Promise<T> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return attempt()
+      } catch (error) {
+        if (!hasCode(error, 'BUSY')) throw error
+        if (performance.now() >= deadline) throw busy(this.options.timeout, error.cause)
+      }
+      await sleep(1 + Math.random() * Math.min(tries, LONGEST_PAUSE_MS))
+    }
+  }
+}

@@ -1,0 +1,72 @@
+import type Driver from 'better-sqlite3'
+import type { QueryResult } from 'kysely'
+import QuickLRU from 'quick-lru'
+import type { Parameters, Session } from '../engine.js'
+import { translateError } from './errors.js'
+
+const CACHED_STATEMENTS = 1000
+
+type Prepared = Driver.Statement<[Parameters]>
+
+/** One of the driver's connections, with its prepared statements. */
+export class SqliteSession implements Session {
+  // The driver fixes the form of the results on the statement, so each form has its own cache.
+  readonly #forRows = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
+  readonly #forColumn = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
+  readonly #plain = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
+
+  constructor(readonly driver: Driver.Database) {}
+
+  rows(sql: string, parameters: Parameters): unknown[][] {
+    try {
+      const statement = this.#forRows.get(sql) ?? this.#prepare(this.#forRows, sql).raw()
+      return statement.all(parameters) as unknown[][]
+    } catch (error) {
+      throw translateError(error, this.driver.name)
+    }
+  }
+
+  column(sql: string, parameters: Parameters): unknown[] {
+    try {
+      return (this.#forColumn.get(sql) ?? this.#prepare(this.#forColumn, sql).pluck()).all(parameters)
+    } catch (error) {
+      throw translateError(error, this.driver.name)
+    }
+  }
+
+  run(sql: string, parameters: Parameters): number {
+    try {
+      return (this.#plain.get(sql) ?? this.#prepare(this.#plain, sql)).run(parameters).changes
+    } catch (error) {
+      throw translateError(error, this.driver.name)
+    }
+  }
+
+  query(sql: string, parameters: Parameters): QueryResult<unknown> {
+    try {
+      const statement = this.#plain.get(sql) ?? this.#prepare(this.#plain, sql)
+      if (statement.reader) return { rows: statement.all(parameters) }
+      const { changes, lastInsertRowid } = statement.run(parameters)
+      return { rows: [], numAffectedRows: BigInt(changes), insertId: BigInt(lastInsertRowid) }
+    } catch (error) {
+      throw translateError(error, this.driver.name)
+    }
+  }
+
+  /** Whether a statement only reads. One that does not compile here may name a table yet to be committed. */
+  onlyReads(sql: string): boolean {
+    // Preparing a pragma can already apply it.
+    if (!/^[\s(]*(select|with|values|explain)\b/i.test(sql)) return false
+    try {
+      return this.driver.prepare(sql).readonly
+    } catch {
+      return false
+    }
+  }
+
+  #prepare(cache: QuickLRU<string, Prepared>, sql: string): Prepared {
+    const statement = this.driver.prepare<[Parameters]>(sql)
+    cache.set(sql, statement)
+    return statement
+  }
+}

@@ -1,0 +1,86 @@
+/** What went wrong, in a form that programs can rely on. `docs/errors.md` describes each code. */
+export type ErrorCode =
+  | 'INVALID_KEY'
+  | 'INVALID_VALUE'
+  | 'INVALID_QUERY'
+  | 'INVALID_ARGUMENT'
+  | 'NOT_INDEXED'
+  | 'LIMIT'
+  | 'UNIQUE'
+  | 'CONFLICT'
+  | 'BUSY'
+  | 'READONLY'
+  | 'CLOSED'
+  | 'CORRUPT'
+  | 'CONNECTION'
+  | 'UNSUPPORTED'
+  | 'IO'
+  | 'SQL'
+
+interface ErrorDetails {
+  cause?: unknown
+  model?: string
+  key?: string
+  field?: string
+}
+
+/**
+ * Every error that the store raises.
+ *
+ * @example
+ * if (error instanceof StoreError && error.code === 'BUSY') tryLater()
+ */
+export class StoreError extends Error {
+  override readonly name: string = 'StoreError'
+  readonly code: ErrorCode
+  /** The model, key and field at fault, where there are any. */
+  declare readonly model?: string
+  declare readonly key?: string
+  declare readonly field?: string
+
+  constructor(code: ErrorCode, message: string, { cause, ...place }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause })
+    this.code = code
+    Object.assign(this, place)
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is StoreError {
+  return error instanceof StoreError && codes.includes(error.code)
+}
+
+/** Names the document in an error raised by code that saw only its value. */
+export function inDocument(error: unknown, model: string, key: string): unknown {
+  if (!(error instanceof StoreError) || error.key !== undefined) return error
+  return new StoreError(error.code, `${documentName(model, key)}: ${error.message}`, {
+    ...error,
+    cause: error.cause,
+    model,
+    key,
+  })
+}
+
+export function documentName(model: string, key: string): string {
+  return `Model ${quote(model)}, key ${quote(key)}`
+}
+
+const LONGEST_QUOTATION = 200
+
+/** Users' text as it appears in a message: on one line, and of bounded length. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > LONGEST_QUOTATION ? `${text.slice(0, LONGEST_QUOTATION)}…` : text)
+}
+
+/** A value as it appears in a message. Objects show their class, never their contents. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return quote(value)
+  if (typeof value === 'function' || typeof value === 'symbol') return `a ${typeof value}`
+  if (typeof value !== 'object' || value === null) return String(value)
+  if (Array.isArray(value)) return 'an array'
+  const className: unknown = Object.getPrototypeOf(value)?.constructor?.name
+  return className && className !== 'Object' ? `an instance of ${className}` : 'an object'
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}

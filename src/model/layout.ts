@@ -1,0 +1,94 @@
+import { createHash } from 'node:crypto'
+import { type RawBuilder, sql } from 'kysely'
+import type { Database } from '../database/database.js'
+import { type Contents, DOCUMENTS, RESERVED_PREFIX } from '../database/format.js'
+import type { Sql } from '../engine/dialect.js'
+import { inDocument } from '../errors.js'
+import { decode, parseStored, parseValue } from '../values/decode.js'
+import type { Stored } from '../values/stored.js'
+import type { Catalog, CatalogEntry } from './catalog.js'
+import { needsInflating, toTaggedForm } from './conversions.js'
+import { type Definition, type PlaceType, sameJson } from './definition.js'
+import { Documents } from './documents.js'
+import { IndexedField } from './indexed-field.js'
+import { type SideRow, SideTable } from './side-table.js'
+
+const NO_DOCUMENTS = sql`(select null as __model__, null as __key__, null as __value__)`
+
+/** Starts the name of every side table that a model has had. Model names never become SQL. */
+export function sideTablePrefix(model: string): string {
+  return `${RESERVED_PREFIX}Index_${createHash('sha256').update(model).digest('hex').slice(0, 16)}_`
+}
+
+/** One revision of a model's catalog entry, ready for use. It never changes. */
+export class Layout {
+  readonly database: Database
+  readonly revision: number
+  readonly definition: Definition
+  readonly fields: ReadonlyMap<string, IndexedField>
+  readonly sideTables: readonly SideTable[]
+  readonly documents: Documents
+  /** The revision that a statement finds in the database, which shows whether this one is current. */
+  readonly currentRevision: Sql
+  /** Unless the database had all our tables, `currentRevision` shows nothing. */
+  readonly contents: Contents
+  /** `__Store__`, or an empty stand-in where there is none. */
+  readonly documentsTable: RawBuilder<unknown>
+  readonly #inflated: readonly PlaceType[]
+
+  /** `types` may differ from the entry's for a read-only store, which cannot save its declarations. */
+  constructor(
+    catalog: Catalog,
+    readonly model: string,
+    { revision, definition }: CatalogEntry,
+    types: readonly PlaceType[] = definition.types,
+  ) {
+    const { database } = catalog
+    this.database = database
+    this.revision = revision
+    this.definition = definition
+    this.currentRevision = catalog.revisionSql(model)
+    this.contents = database.contents
+    this.documentsTable = this.contents === 'nothing' ? NO_DOCUMENTS : sql.id(DOCUMENTS)
+    this.#inflated = types.filter(needsInflating)
+
+    const table = definition.fields.length > 0 ? sideTablePrefix(model) + definition.build : ''
+    const fields = definition.fields.map((field, position) => {
+      const isa = definition.types.find(({ path }) => sameJson(path, field.path))?.isa
+      return new IndexedField(field, isa, table, position, database.types)
+    })
+    this.fields = new Map(fields.map((field) => [field.definition.name, field]))
+    this.sideTables = fields.length > 0 ? [new SideTable(database.dialect, table, fields)] : []
+    this.documents = new Documents(this)
+  }
+
+  /** True only while this is the model's current layout. */
+  get isCurrentSql(): Sql {
+    return sql`${this.currentRevision} = ${sql.lit(this.revision)}`
+  }
+
+  /** The value that a document's text stands for. Errors do not name the document. */
+  parse(text: string): unknown {
+    const { types } = this.database
+    if (this.#inflated.length === 0) return parseValue(text, types)
+    return decode(toTaggedForm(parseStored(text), this.#inflated, types), types)
+  }
+
+  read(key: string, text: string): unknown {
+    try {
+      return this.parse(text)
+    } catch (error) {
+      throw inDocument(error, this.model, key)
+    }
+  }
+
+  /** An empty list of rows for each side table. */
+  noSideRows(): SideRow[][] {
+    return this.sideTables.map(() => [])
+  }
+
+  addSideRows(rows: SideRow[][], key: string, document: Stored): void {
+    for (let at = 0; at < rows.length; at++)
+      this.sideTables[at]?.addRows(rows[at] as SideRow[], key, document)
+  }
+}

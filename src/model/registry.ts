@@ -1,0 +1,54 @@
+import { sql } from 'kysely'
+import type { Database } from '../database/database.js'
+import { DOCUMENTS, STASH_MODEL } from '../database/format.js'
+import type { Session } from '../engine/engine.js'
+import { Statement, slot } from '../engine/statement.js'
+import { getOrAdd } from '../values/objects.js'
+import { Catalog, type CatalogEntry } from './catalog.js'
+import { ModelCore } from './model-core.js'
+import { ModelState } from './model-state.js'
+import { SelectCompiler } from './select.js'
+
+/** The models of one open database. */
+export class Registry {
+  readonly #cores = new Map<string, ModelCore>()
+  readonly #selects = new SelectCompiler()
+
+  /** The catalog is read at once, as `set` must know a model's defined types before it can await. */
+  static async load(database: Database): Promise<Registry> {
+    const catalog = new Catalog(database)
+    return new Registry(catalog, await catalog.load(database.engine.session))
+  }
+
+  private constructor(
+    readonly catalog: Catalog,
+    readonly entriesAtConnect: ReadonlyMap<string, () => CatalogEntry>,
+  ) {}
+
+  core(name: string): ModelCore {
+    return getOrAdd(this.#cores, name, () => {
+      const state = new ModelState(this.catalog, name, this.entriesAtConnect.get(name)?.())
+      return new ModelCore(state, this.#selects)
+    })
+  }
+
+  withDeclarations(): ModelState[] {
+    return [...this.#cores.values()].map(({ state }) => state).filter((state) => state.hasDeclarations)
+  }
+
+  /** The models that have documents, found by hopping along the primary key rather than walking it. */
+  async storedNames(session: Session): Promise<string[]> {
+    const { database } = this.catalog
+    const { dialect } = database
+    await database.refreshContents(session)
+    if (database.contents === 'nothing') return []
+    const after = dialect.builder.selectFrom(DOCUMENTS).select('__model__').where('__model__', '>', slot(0))
+    const next = new Statement(dialect, after.orderBy('__model__').limit(sql.lit(1)))
+    const names: string[] = []
+    for (;;) {
+      const [name] = (await session.column(next.sql, [names.at(-1) ?? ''])) as string[]
+      if (name === undefined) return names.filter((stored) => stored !== STASH_MODEL)
+      names.push(name)
+    }
+  }
+}

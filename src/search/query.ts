@@ -1,0 +1,45 @@
+export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>='
+
+/** One question about one value. */
+export type Test =
+  | { readonly kind: 'compare'; readonly operator: Comparison; readonly operand: unknown }
+  | { readonly kind: 'in'; readonly operands: readonly unknown[] }
+  | { readonly kind: 'like' | 'startsWith'; readonly text: string }
+
+export type Logic<Leaf> =
+  | Leaf
+  | { readonly kind: 'and' | 'or'; readonly parts: readonly Logic<Leaf>[] }
+  | { readonly kind: 'not'; readonly part: Logic<Leaf> }
+
+/** The tests under one `field` node all concern the same element of a multi-entry field. */
+export type Clause =
+  | { readonly kind: 'field'; readonly field: string; readonly test: Logic<Test> }
+  | { readonly kind: 'null'; readonly field: string }
+
+export type Condition = Logic<Clause>
+
+export interface OrderTerm {
+  readonly field: string
+  readonly descending: boolean
+}
+
+/** Everything that a `Search` has been told. */
+export interface Query {
+  /** All of these hold. */
+  readonly conditions: readonly Condition[]
+  readonly order: readonly OrderTerm[]
+  readonly limit: number | undefined
+  readonly offset: number
+}
+
+export const EVERYTHING: Query = { conditions: [], order: [], limit: undefined, offset: 0 }
+
+/** The same matches, cut to the first `most`. */
+export function atMost(query: Query, most: number): Query {
+  return { ...query, limit: Math.min(query.limit ?? most, most) }
+}
+
+/** How many of `matches` fall between the offset and the limit. */
+export function windowSize({ limit, offset }: Query, matches: number): number {
+  return Math.max(0, Math.min(matches - offset, limit ?? matches))
+}

@@ -1,0 +1,42 @@
+import type { Untyped } from '../values/objects.js'
+
+// The types of the where and order languages. `Fields` maps each field's name to its values' type.
+
+export type AnyFields = Record<string, Untyped>
+
+type OneOrMore<T> = T | readonly T[]
+type Dashed<Name extends string> = Name | `-${Name}`
+type TextOperand<V> = [Extract<V, string | URL>] extends [never] ? never : OneOrMore<string>
+
+type Operators<V> = { eq?: V | null } & {
+  [Name in '=' | '!=' | '<>' | 'ne']?: OneOrMore<V | null>
+} & { [Name in '<' | '<=' | '>' | '>=' | 'lt' | 'lte' | 'gt' | 'gte']?: OneOrMore<V> } & {
+  [Name in Dashed<'in' | 'not_in'> | 'notIn']?: OneOrMore<V> | ReadonlySet<V>
+} & { [Name in Dashed<'between' | 'not_between'> | 'notBetween']?: readonly [V, V] | readonly V[] } & {
+  [Name in Dashed<'like' | 'not_like'> | 'notLike' | 'startsWith']?: TextOperand<V>
+}
+
+type FieldTest<V> =
+  | V
+  | null
+  | (Operators<V> & { [Name in '-and' | '-or' | '-not']?: FieldTest<V> })
+  | readonly (FieldTest<V> | '-and' | '-or')[]
+
+/** A condition, in the language of `docs/searching.md`. */
+export type Where<Fields = AnyFields> = string extends keyof Fields
+  ? object
+  :
+      | ({ [Name in keyof Fields]?: FieldTest<Fields[Name]> } & {
+          [Name in '-and' | '-or' | '-not']?: Where<Fields>
+        })
+      | readonly Where<Fields>[]
+
+export type FieldName<Fields> = keyof Fields & string
+
+/** `'name'`, `'name DESC'`, `{ '-desc': 'name' }`, or an array of these. */
+export type Order<Fields = AnyFields> = OneOrMore<
+  | FieldName<Fields>
+  | `${FieldName<Fields>} ${'ASC' | 'DESC' | 'asc' | 'desc'}`
+  | { '-asc': OneOrMore<FieldName<Fields>> }
+  | { '-desc': OneOrMore<FieldName<Fields>> }
+>

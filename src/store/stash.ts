@@ -1,0 +1,64 @@
+import { STASH_MODEL } from '../database/format.js'
+import { StoreError } from '../errors.js'
+import type { Model } from '../model/model.js'
+import type { Key } from '../values/names.js'
+import type { Untyped } from '../values/objects.js'
+import type { StoreCalls } from './store-calls.js'
+
+/**
+ * Named values that belong to no model.
+ *
+ * @example
+ * await store.stash.set('lastPage', 27)
+ */
+export interface Stash {
+  get<Value = Untyped>(name: Key): Promise<Value | undefined>
+  set(name: Key, value: unknown): Promise<void>
+  /** Returns whether there was such a value. */
+  delete(name: Key): Promise<boolean>
+  all(): Promise<Record<string, Untyped>>
+  /** Returns how many values there were. */
+  clear(): Promise<number>
+}
+
+/** Perl keeps these beside its users' values, and rebuilds its side tables if they go. */
+const PERL_SCHEMA_DIGEST = /^model?\..+\.index\.schema_digest$/s
+
+export class ModelStash implements Stash {
+  readonly #store: StoreCalls
+
+  constructor(store: StoreCalls) {
+    this.#store = store
+  }
+
+  get #model(): Model {
+    return this.#store.model(STASH_MODEL)
+  }
+
+  async get<Value>(name: Key): Promise<Value | undefined> {
+    return (await this.#model.get(name))?.value
+  }
+
+  async set(name: Key, value: unknown): Promise<void> {
+    if (value === undefined) {
+      throw new StoreError('INVALID_VALUE', 'The value is undefined. Store null, or delete the name.')
+    }
+    await this.#model.set(name, { value })
+  }
+
+  delete(name: Key): Promise<boolean> {
+    return this.#model.delete(name)
+  }
+
+  async all(): Promise<Record<string, Untyped>> {
+    const entries = (await this.#model.search().entries()).filter(([name]) => !PERL_SCHEMA_DIGEST.test(name))
+    return Object.fromEntries(entries.map(([name, entry]) => [name, entry?.value]))
+  }
+
+  clear(): Promise<number> {
+    return this.#store.transaction(async () => {
+      const names = await this.#model.search().keys()
+      return this.#model.deleteMany(names.filter((name) => !PERL_SCHEMA_DIGEST.test(name)))
+    })
+  }
+}
