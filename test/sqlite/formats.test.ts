@@ -1,0 +1,53 @@
+import { deepStrictEqual } from 'node:assert'
+import { expect, test } from 'vitest'
+import { copyOfFixture, open } from '../support/stores.js'
+
+class Money {
+  constructor(readonly cents) {}
+}
+const moneyType = {
+  deflate: ({ cents }) => cents,
+  inflate: (cents) => new Money(cents),
+  is: (one) => one instanceof Money,
+}
+
+const SCALARS = [
+  -1.5,
+  7,
+  2n ** 64n + 1n,
+  false,
+  new Date(5),
+  'a\0\u0001\ud800',
+  'é'.repeat(300),
+  new URL('https://example.org'),
+  new Uint8Array([1]),
+]
+const EVERY_TAG = [
+  new Map([[new Set([1n]), [undefined, Number.NaN, -0]]]),
+  Buffer.from('a'),
+  new Money(5),
+  { $dbix: 'mine' },
+]
+const ALBUM = {
+  released: new Date(1500),
+  home: new URL('https://example.org/a'),
+  price: new Money(9),
+  year: 1993,
+}
+
+test('format 1 opens whole, and its indexes answer and stay right without a rebuild', async () => {
+  const store = (await open(copyOfFixture('formats/1-models.sqlite'))).defineType('Money', moneyType)
+  expect([await store.models(), await store.stash.all()]).toEqual([['Album', 'Mixed', 'Plain'], { page: 27 }])
+  deepStrictEqual(await store.get('Plain', 'tags'), EVERY_TAG)
+  deepStrictEqual(
+    await store.search('Album', { released: ALBUM.released, year: 1993, price: new Money(9) }).all(),
+    [ALBUM],
+  )
+  expect(await store.search('Mixed').orderBy('x').all()).toEqual(SCALARS.map((x) => ({ x })))
+  for (const [at, x] of SCALARS.entries()) {
+    await store.set('Mixed', 'new', { x })
+    expect(await store.search('Mixed', { x }).keys()).toEqual([String(at), 'new'])
+  }
+  store.model('Mixed').index('x')
+  expect(await store.reindex()).toEqual([])
+})

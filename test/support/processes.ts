@@ -1,0 +1,26 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import { projectPath, range } from './stores.js'
+
+/** The arguments for a Node process that runs `body`, with the built package's `connect` and `input` in scope. */
+export function programArguments(body, input) {
+  const code = `
+    import { connect } from 'dbix-nosql'
+    const input = JSON.parse(process.argv[1])
+    console.log(JSON.stringify((await (async () => { ${body} })()) ?? null))`
+  return ['--input-type=module', '-e', code, JSON.stringify(input)]
+}
+
+/** Runs `body` in a real process, and gives back what it returns. */
+export async function inProcess(body, input) {
+  const options = { cwd: projectPath('.'), maxBuffer: 2 ** 28 }
+  const { stdout } = await promisify(execFile)(process.execPath, programArguments(body, input), options)
+  return JSON.parse(stdout)
+}
+
+/** Runs `body` in several processes, which start it at the same moment. Each has its own `input.id`. */
+export function inProcesses(count, body, input) {
+  const startAt = Date.now() + 300 * count
+  const wait = 'await new Promise((go) => setTimeout(go, Math.max(0, input.startAt - Date.now())))'
+  return Promise.all(range(count).map((id) => inProcess(`${wait}\n${body}`, { ...input, id, startAt })))
+}

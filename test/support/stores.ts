@@ -1,0 +1,88 @@
+import { copyFileSync, mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { expect, onTestFinished } from 'vitest'
+import { connect, StoreError } from '../../src/index.js'
+
+export const engine = process.env.TEST_ENGINE
+
+export const projectPath = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
+
+/** A folder that is removed when the test ends. */
+export function newFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'dbix-nosql-'))
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
+  return folder
+}
+
+export const newFile = (name = 'store.sqlite') => join(newFolder(), name)
+
+export function copyOfFixture(path) {
+  const copy = newFile(basename(path))
+  copyFileSync(projectPath(`test/fixtures/${path}`), copy)
+  return copy
+}
+
+/** An empty database on the engine under test. */
+export async function newTarget() {
+  return newFile()
+}
+
+/** A store that is closed when the test ends. */
+export async function open(target?, options?) {
+  const store = await connect(target ?? (await newTarget()), { durability: 'relaxed', ...options })
+  onTestFinished(() => store.close())
+  return store
+}
+
+/** The StoreError that a promise or a call ends in. */
+export async function failure(action) {
+  try {
+    await (typeof action === 'function' ? action() : action)
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error
+    return error
+  }
+  throw new Error('Expected a StoreError, and the call succeeded')
+}
+
+export async function expectCode(action, code, message?) {
+  const error = await failure(action)
+  expect(error.code, error.message).toBe(code)
+  if (message) expect(error.message).toMatch(message)
+  return error
+}
+
+/** Writes a document as another tool would, behind the store's back. */
+export async function writeRaw(store, model, key, text) {
+  await store.db.deleteFrom('__Store__').where('__model__', '=', model).where('__key__', '=', key).execute()
+  await store.db.insertInto('__Store__').values({ __model__: model, __key__: key, __value__: text }).execute()
+}
+
+export async function readRaw(store, model, key) {
+  const documents = store.db.selectFrom('__Store__').select('__value__').where('__model__', '=', model)
+  return (await documents.where('__key__', '=', key).executeTakeFirst())?.__value__
+}
+
+export async function sideTableNames(store) {
+  const names = (await store.db.introspection.getTables()).map(({ name }) => name)
+  return names.filter((name) => name.startsWith('__NoSQL_Index_'))
+}
+
+/** A promise, and the function that resolves it. */
+export function gate() {
+  let pass
+  const passed = new Promise((resolve) => {
+    pass = resolve
+  })
+  return { pass, passed }
+}
+
+export const range = (length) => Array.from({ length }, (_, at) => at)
+
+export async function collect(iterable) {
+  const items = []
+  for await (const item of iterable) items.push(item)
+  return items
+}
