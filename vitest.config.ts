@@ -1,14 +1,35 @@
 import { defineConfig } from 'vitest/config'
 
-const project = (engine, ...folders) => ({
+const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' }
+const unset = Object.values(SERVERS).filter((name) => !process.env[name])
+if (process.env.TEST_REQUIRE_SERVERS && unset.length > 0) throw new Error(`Set ${unset.join(' and ')}.`)
+
+const project = (name, engine, folders, more = {}) => ({
   test: {
-    name: engine,
-    include: ['behaviour', ...folders].map((folder) => `test/${folder}/**/*.test.ts`),
+    name,
+    include: folders.map((folder) => `test/${folder}/**/*.test.ts`),
     // A zone far from UTC shows any result that depends on the local one.
     env: { TEST_ENGINE: engine, TZ: 'Pacific/Chatham' },
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    ...more,
   },
 })
 
-export default defineConfig({ test: { projects: [project('sqlite', 'sqlite', 'unit', 'docs')] } })
+export default defineConfig({
+  test: {
+    projects: [
+      project('sqlite', 'sqlite', ['behaviour', 'sqlite', 'unit', 'docs']),
+      project('types', 'sqlite', [], {
+        typecheck: {
+          enabled: true,
+          include: ['test/types/*.test-d.ts'],
+          tsconfig: 'test/types/tsconfig.json',
+        },
+      }),
+      ...Object.keys(SERVERS)
+        .filter((engine) => process.env[SERVERS[engine]])
+        .map((engine) => project(engine, engine, ['behaviour', 'servers'])),
+    ],
+  },
+})

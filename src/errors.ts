@@ -1,3 +1,5 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
+
 /** What went wrong, in a form that programs can rely on. `docs/errors.md` describes each code. */
 export type ErrorCode =
   | 'INVALID_KEY'
@@ -8,6 +10,7 @@ export type ErrorCode =
   | 'LIMIT'
   | 'UNIQUE'
   | 'CONFLICT'
+  | 'VALIDATION'
   | 'BUSY'
   | 'READONLY'
   | 'CLOSED'
@@ -22,6 +25,7 @@ interface ErrorDetails {
   model?: string
   key?: string
   field?: string
+  issues?: readonly StandardSchemaV1.Issue[]
 }
 
 /**
@@ -37,11 +41,20 @@ export class StoreError extends Error {
   declare readonly model?: string
   declare readonly key?: string
   declare readonly field?: string
+  /** What a schema found wrong, with `VALIDATION`. */
+  declare readonly issues?: readonly StandardSchemaV1.Issue[]
 
   constructor(code: ErrorCode, message: string, { cause, ...place }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     Object.assign(this, place)
+  }
+}
+
+/** A deadlock or a failed serialization. Nothing was written, and another try may succeed. */
+export class Collision extends StoreError {
+  constructor(message: string, cause: unknown) {
+    super('CONFLICT', message, { cause })
   }
 }
 

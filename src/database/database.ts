@@ -1,11 +1,14 @@
 import type { Dialect } from '../engine/dialect.js'
-import type { Engine, EngineOptions, Session } from '../engine/engine.js'
+import type { BeginOptions, Engine, EngineOptions, Session } from '../engine/engine.js'
 import { openEngine } from '../engine/open-engine.js'
+import { retrying } from '../engine/retry.js'
 import { StoreError } from '../errors.js'
 import { DefinedTypes } from '../values/defined-types.js'
 import { Ambient } from './ambient.js'
+import { Changes } from './changes.js'
 import { type Contents, createFormat, readContents } from './format.js'
 import { PendingWrites } from './pending-writes.js'
+import { Plugins } from './plugins.js'
 import { Transaction } from './transaction.js'
 
 export interface Settings extends EngineOptions {
@@ -18,6 +21,8 @@ export class Database {
   readonly types: DefinedTypes = new DefinedTypes()
   readonly ambient: Ambient = new Ambient()
   readonly pendingWrites: PendingWrites = new PendingWrites()
+  readonly plugins: Plugins = new Plugins()
+  readonly changes: Changes = new Changes(this.plugins)
   readonly #transactions = new Set<Transaction>()
   #calls = 0
   #closing: Promise<void> | undefined
@@ -28,7 +33,7 @@ export class Database {
     try {
       const contents = await readContents(engine, engine.session)
       await engine.adopt()
-      if (contents !== 'all' && !settings.readonly) await createFormat(engine)
+      if (contents !== 'all' && !settings.readonly) await retrying(() => createFormat(engine))
       return new Database(engine, settings, settings.readonly ? contents : 'all')
     } catch (error) {
       await engine.close()
@@ -43,6 +48,11 @@ export class Database {
     public contents: Contents,
   ) {
     this.dialect = engine.dialect
+  }
+
+  /** Runs each statement by itself. */
+  get session(): Session {
+    return this.plugins.observed(this.engine.session)
   }
 
   /** Notices when a writer has added our tables to a database that is open read-only. */
@@ -69,8 +79,10 @@ export class Database {
     if (--this.#calls === 0 && this.#transactions.size === 0) this.#onIdle?.()
   }
 
-  async begin(): Promise<Transaction> {
-    const transaction = Transaction.outermost(await this.engine.begin(), this.settings.timeout, () => {
+  async begin(options?: BeginOptions, calledAt: number = this.pendingWrites.now): Promise<Transaction> {
+    const connection = this.plugins.observed(await this.engine.begin(options))
+    const origin = { calledAt, snapshot: options?.snapshot === true }
+    const transaction = Transaction.outermost(connection, this.settings.timeout, origin, () => {
       this.#transactions.delete(transaction)
       if (this.#calls === 0 && this.#transactions.size === 0) this.#onIdle?.()
     })

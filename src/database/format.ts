@@ -1,17 +1,20 @@
-import { sql } from 'kysely'
+import { type CreateTableBuilder, sql } from 'kysely'
 import type { Dialect } from '../engine/dialect.js'
 import type { Engine, Session } from '../engine/engine.js'
 import { compile, type Query } from '../engine/statement.js'
 import { StoreError } from '../errors.js'
+import { RESERVED_PREFIX } from '../values/names.js'
 
 export const FORMAT_VERSION = 1
 
 export const DOCUMENTS = '__Store__'
-export const RESERVED_PREFIX = '__NoSQL_'
 export const META = `${RESERVED_PREFIX}Meta__`
 export const CATALOG = `${RESERVED_PREFIX}Catalog__`
 export const EXPIRY = `${RESERVED_PREFIX}Expiry__`
 export const STASH_MODEL = `${RESERVED_PREFIX}Stash__`
+
+/** The names under which Perl's stash describes its side tables, which it rebuilds if they go. */
+export const PERL_SCHEMA_DIGEST = /^model?\.(.+)\.index\.schema_digest$/s
 
 /** What a database holds: none of our tables, only the documents (as Perl leaves it), or all. */
 export type Contents = 'nothing' | 'documents' | 'all'
@@ -36,12 +39,13 @@ export async function createFormat(engine: Engine): Promise<void> {
   const { dialect } = engine
   const connection = await engine.begin()
   try {
+    await connection.lock('format', 'exclusive')
     if ((await readContents(engine, connection)) !== 'all') {
       for (const query of tableDefinitions(dialect)) await connection.define(compile(dialect, query)[0])
       const insert = dialect.builder
         .insertInto(META)
         .values({ name: 'format', value: String(FORMAT_VERSION) })
-      await connection.run(...compile(dialect, dialect.insertIfAbsent(insert)))
+      await connection.run(...compile(dialect, dialect.insertIfAbsent(insert, 'name')))
     }
   } catch (error) {
     await connection.rollback()
@@ -50,36 +54,28 @@ export async function createFormat(engine: Engine): Promise<void> {
   await connection.commit()
 }
 
-function tableDefinitions(dialect: Dialect): Query[] {
-  const { name, key, document, integer } = dialect.types
+function tableDefinitions({ types, tableOptions, builder }: Dialect): Query[] {
+  const { name, key, document, integer } = types
   const table = (
     table: string,
     columns: Record<string, string>,
     primaryKey: string[],
-    options: string,
-  ): Query => {
-    const definitions = Object.entries(columns).map(
-      ([name, type]) => sql`${sql.id(name)} ${sql.raw(type)} not null`,
-    )
-    return sql`create table if not exists ${sql.id(table)} (${sql.join(definitions)}, primary key (${sql.join(
-      primaryKey.map((name) => sql.id(name)),
-    )})) ${sql.raw(options)}`
-  }
-  const { documents, compact } = dialect.tableOptions
+  ): CreateTableBuilder<string, string> =>
+    Object.entries(columns)
+      .reduce<CreateTableBuilder<string, string>>(
+        (partial, [name, type]) => partial.addColumn(name, sql.raw(type), (column) => column.notNull()),
+        builder.schema.createTable(table).ifNotExists(),
+      )
+      .addPrimaryKeyConstraint(`${table}key`, primaryKey)
+      .modifyEnd(sql.raw(table === DOCUMENTS ? tableOptions.documents : tableOptions.compact))
   return [
-    table(
-      DOCUMENTS,
-      { __model__: name, __key__: key, __value__: document },
-      ['__model__', '__key__'],
-      documents,
+    table(DOCUMENTS, { __model__: name, __key__: key, __value__: document }, ['__model__', '__key__']),
+    table(CATALOG, { model: name, revision: integer, definition: document }, ['model']),
+    // A constraint gives a B-tree that comes with its table: MySQL has no "create index if not exists".
+    table(EXPIRY, { model: name, key, expires_at: integer }, ['model', 'key']).addUniqueConstraint(
+      `${EXPIRY}by_time`,
+      ['model', 'expires_at', 'key'],
     ),
-    table(CATALOG, { model: name, revision: integer, definition: document }, ['model'], compact),
-    table(EXPIRY, { model: name, key, expires_at: integer }, ['model', 'key'], compact),
-    dialect.builder.schema
-      .createIndex(`${EXPIRY}by_time`)
-      .ifNotExists()
-      .on(EXPIRY)
-      .columns(['model', 'expires_at']),
-    table(META, { name, value: document }, ['name'], compact),
+    table(META, { name, value: document }, ['name']),
   ]
 }

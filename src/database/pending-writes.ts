@@ -1,40 +1,65 @@
+import { hasCode } from '../errors.js'
 import { getOrAdd } from '../values/objects.js'
 
-/** What a call touches: some keys of a model, or without `keys` all of it. */
+/** What a call touches: some keys of a model, or without `keys` all of a model or table. */
 export interface Target {
+  /** Also the name of the lock on its definition. */
   readonly name: string
-  readonly keys?: readonly string[]
+  readonly keys?: readonly string[] | undefined
 }
 
-interface Writes {
-  readonly byKey: Map<string, Promise<void>>
-  whole?: Promise<void> | undefined
-  count: number
+interface Write {
+  readonly ticket: number
+  /** Resolves when the write has ended, to whether it gave up on a lock. */
+  readonly ended: Promise<boolean>
 }
+
+/** Stands for every key. No real key is empty. */
+const WHOLE = ''
 
 /** The writes that were called and have not finished, so that later calls can wait for them. */
 export class PendingWrites {
-  readonly #byName = new Map<string, Writes>()
+  /** Each list is in the order of the calls. */
+  readonly #byName = new Map<string, Map<string, Write[]>>()
+  #tickets = 0
 
-  add({ name, keys }: Target, write: Promise<unknown>): void {
-    const writes = getOrAdd(this.#byName, name, (): Writes => ({ byKey: new Map(), count: 0 }))
-    const forget = (): void => {
-      if (--writes.count === 0) this.#byName.delete(name)
-      else if (writes.whole === done) writes.whole = undefined
-      else for (const key of keys ?? []) if (writes.byKey.get(key) === done) writes.byKey.delete(key)
-    }
-    const done: Promise<void> = write.then(forget, forget)
-    writes.count++
-    if (keys) for (const key of keys) writes.byKey.set(key, done)
-    else writes.whole = done
+  /** Marks this moment, for `touching`. */
+  get now(): number {
+    return this.#tickets
   }
 
-  /** Settles when the writes to `target` have. Returns no promise when there are none. */
-  touching({ name, keys }: Target): Promise<unknown> | undefined {
-    const writes = this.#byName.get(name)
-    if (!writes) return undefined
-    const waits = new Set(keys ? keys.map((key) => writes.byKey.get(key)) : writes.byKey.values())
-    waits.add(writes.whole).delete(undefined)
-    return waits.size > 0 ? Promise.all(waits) : undefined
+  add({ name, keys }: Target, running: Promise<unknown>): void {
+    const byKey = getOrAdd(this.#byName, name, () => new Map<string, Write[]>())
+    const places = keys?.length ? keys : [WHOLE]
+    const forget = (error?: unknown): boolean => {
+      for (const key of places) {
+        const writes = byKey.get(key) as Write[]
+        if (writes.length === 1) byKey.delete(key)
+        else writes.splice(writes.indexOf(write), 1)
+      }
+      if (byKey.size === 0) this.#byName.delete(name)
+      return hasCode(error, 'BUSY')
+    }
+    const write: Write = { ticket: ++this.#tickets, ended: running.then(() => forget(), forget) }
+    for (const key of places) getOrAdd(byKey, key, (): Write[] => []).push(write)
+  }
+
+  all(): Promise<unknown> {
+    return Promise.all([...this.#byName.keys()].map((name) => this.touching({ name })))
+  }
+
+  /**
+   * Resolves when the writes to `target` that were called by the moment `until` have ended, to whether
+   * any gave up on a lock. Returns no promise when there are none.
+   */
+  touching({ name, keys }: Target, until: number = this.#tickets): Promise<boolean> | undefined {
+    const byKey = this.#byName.get(name)
+    if (!byKey) return undefined
+    const waits = new Set<Promise<boolean>>()
+    for (const key of keys ? [WHOLE, ...keys] : byKey.keys()) {
+      const last = byKey.get(key)?.findLast(({ ticket }) => ticket <= until)
+      if (last) waits.add(last.ended)
+    }
+    return waits.size > 0 ? Promise.all(waits).then((gaveUp) => gaveUp.includes(true)) : undefined
   }
 }

@@ -1,11 +1,22 @@
 import type { QueryResult } from 'kysely'
 import type { MaybePromise, Parameters, Session } from '../engine/engine.js'
-import { StoreError } from '../errors.js'
+import { retrying } from '../engine/retry.js'
+import { busy } from '../engine/turns.js'
+import { Collision, StoreError } from '../errors.js'
 import type { Database } from './database.js'
 import type { Target } from './pending-writes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
 
 export type Reader<T> = (session: Session, transaction?: Transaction) => MaybePromise<T>
+
+interface TransactionOptions {
+  /** The callback cannot be run again after a collision. */
+  once?: boolean
+  /** The callback only reads, and sees one moment's data. */
+  snapshot?: boolean
+  /** The transaction is one write to this, which later calls wait for. */
+  target?: Target
+}
 
 /** Where a call runs: in the transaction that it was made on or made from, or else by itself. */
 export class Scope {
@@ -27,42 +38,65 @@ export class Scope {
   /** Reads, after the writes to `target` that were called earlier. */
   async read<T>(target: Target | undefined, reader: Reader<T>): Promise<T> {
     const joined = this.current()
-    if (joined) return joined.nest((level) => reader(level.session, level))
+    if (joined) return this.#nest(joined, target, (level) => reader(level.session, level))
     const { database } = this
     database.enter()
     try {
       const earlier = target && database.pendingWrites.touching(target)
       if (earlier) await earlier
-      return await reader(database.engine.session)
+      return await reader(database.session)
     } finally {
       database.leave()
     }
   }
 
-  /** Writes, all or nothing. `work` holds the transaction's turn, and runs none of the user's calls. */
-  async write<T>(target: Target, work: Work<T>): Promise<T> {
+  /**
+   * Writes, all or nothing. `work` holds the transaction's turn, runs none of the user's calls, and
+   * may be run again. `shares` says that it starts by sharing the target's lock.
+   */
+  async write<T>(target: Target, work: Work<T>, shares = false): Promise<T> {
     const joined = this.joinForWriting()
-    if (joined) return joined.nest(work)
-    const { database } = this
-    const write = this.#alone(async () => (await database.begin()).complete(work))
-    database.pendingWrites.add(target, write)
+    if (joined) return this.#nest(joined, target, work)
+    const options = { sharing: shares ? target.name : undefined }
+    const write = this.#alone(() =>
+      this.#inOrder(target, () => retrying(async () => (await this.database.begin(options)).complete(work))),
+    )
+    this.database.pendingWrites.add(target, write)
     return write
   }
 
   /** Runs a callback whose own calls on the store join its transaction. */
-  async transaction<T>(callback: (scope: Scope) => MaybePromise<T>): Promise<T> {
+  async transaction<T>(
+    callback: (scope: Scope) => MaybePromise<T>,
+    { once, snapshot, target }: TransactionOptions = {},
+  ): Promise<T> {
     const { database } = this
     const run = (level: Transaction): Promise<T> =>
       database.ambient.complete(level, () => callback(new Scope(database, level)))
-    const joined = this.#join()
-    return joined ? run(await joined.savepoint()) : this.#alone(async () => run(await database.begin()))
+    const joined = snapshot ? this.current() : this.#join()
+    if (joined) return run(await joined.savepoint())
+    const calledAt = database.pendingWrites.now
+    const attempt = async (): Promise<T> => {
+      const level = await database.begin({ snapshot }, calledAt)
+      // The callback may have caught the collision, and thrown something else.
+      return run(level).catch((error) =>
+        Promise.reject(level.failure instanceof Collision ? level.failure : error),
+      )
+    }
+    const start = (): Promise<T> => (once ? attempt() : retrying(attempt))
+    if (snapshot) return this.#alone(() => database.pendingWrites.all().then(start))
+    if (!target) return this.#alone(start)
+    const write = this.#alone(() => this.#inOrder(target, start))
+    // The callback could be waiting for one of the very calls that wait for it.
+    database.pendingWrites.add(target, bounded(write, database.settings.timeout))
+    return write
   }
 
   /** Runs a user's statement, which may read or write. */
   async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
     const joined = this.#join()
     if (joined) return joined.nest(({ session }) => session.query(sql, parameters))
-    return this.#alone(async () => this.database.engine.session.query(sql, parameters))
+    return this.#alone(async () => this.database.session.query(sql, parameters))
   }
 
   async begin(): Promise<Transaction> {
@@ -89,6 +123,23 @@ export class Scope {
     return joined
   }
 
+  #nest<T>(joined: Transaction, target: Target | undefined, work: Work<T>): Promise<T> {
+    const { engine, pendingWrites } = this.database
+    const earlier = target && engine.isConcurrent && pendingWrites.touching(target, joined.calledAt)
+    return joined.nest(earlier ? (level) => earlier.then(() => work(level)) : work)
+  }
+
+  /** Where transactions run side by side, only waiting keeps writes to one key in the order called. */
+  async #inOrder<T>(target: Target, write: () => Promise<T>): Promise<T> {
+    const { engine, pendingWrites, settings } = this.database
+    const earlier = engine.isConcurrent && pendingWrites.touching(target)
+    if (!earlier) return write()
+    const since = performance.now()
+    // Otherwise each write in a queue would wait out the timeout in turn.
+    if ((await earlier) && performance.now() - since >= settings.timeout) throw busy(settings.timeout)
+    return write()
+  }
+
   async #alone<T>(call: () => Promise<T>): Promise<T> {
     this.database.enter()
     try {
@@ -97,4 +148,11 @@ export class Scope {
       this.database.leave()
     }
   }
+}
+
+function bounded(running: Promise<unknown>, milliseconds: number): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, milliseconds)
+    running.then(resolve, reject).finally(() => clearTimeout(timer))
+  })
 }

@@ -1,20 +1,31 @@
-import type { Connection, MaybePromise, Session } from '../engine/engine.js'
-import { Mutex } from '../engine/mutex.js'
-import { messageOf, StoreError } from '../errors.js'
+import type { Connection, MaybePromise, TransactionSession } from '../engine/engine.js'
+import { Turns } from '../engine/turns.js'
+import { hasCode, messageOf, StoreError } from '../errors.js'
 
 export type Work<T> = (transaction: Transaction) => MaybePromise<T>
 
+/** `kept` is `undefined` when nobody knows. */
+type Hook = (kept: boolean | undefined) => MaybePromise<void>
+
 type State = 'open' | 'committing' | 'rolling back' | 'committed' | 'rolled back'
+
+interface Origin {
+  readonly calledAt: number
+  readonly snapshot: boolean
+}
 
 /** What every level of one transaction shares. */
 interface Shared {
   readonly connection: Connection
   readonly timeout: number
+  readonly origin: Origin
   readonly onEnd: () => void
-  readonly hooks: { level: Transaction; hook: (kept: boolean) => MaybePromise<void> }[]
+  readonly hooks: { level: Transaction; hook: Hook }[]
   readonly memo: Map<object, unknown>
   /** Set once the engine has given up the whole transaction. */
-  failure?: StoreError
+  failure?: StoreError | undefined
+  /** The connection was lost during the commit. */
+  isInDoubt?: boolean
   statements: number
 }
 
@@ -30,22 +41,23 @@ export class Transaction {
   #state: State = 'open'
   readonly #shared: Shared
   readonly #depth: number
-  #turns: Mutex | undefined
+  #turns: Turns | undefined
   /** A savepoint whose end is up to the user. */
   #handedOut: Transaction | undefined
 
   /** For whoever holds this level's turn. */
-  readonly session: Session & Pick<Connection, 'define'> = {
+  readonly session: TransactionSession = {
     rows: (sql, parameters) => this.#connection().rows(sql, parameters),
     column: (sql, parameters) => this.#connection().column(sql, parameters),
     run: (sql, parameters) => this.#connection().run(sql, parameters),
     query: (sql, parameters) => this.#connection().query(sql, parameters),
     define: (sql) => this.#connection().define(sql),
+    lock: (name, mode) => this.#connection().lock(name, mode),
   }
 
-  static outermost(connection: Connection, timeout: number, onEnd: () => void): Transaction {
+  static outermost(connection: Connection, timeout: number, origin: Origin, onEnd: () => void): Transaction {
     return new Transaction(
-      { connection, timeout, onEnd, hooks: [], memo: new Map(), statements: 0 },
+      { connection, timeout, origin, onEnd, hooks: [], memo: new Map(), statements: 0 },
       undefined,
     )
   }
@@ -70,6 +82,25 @@ export class Transaction {
     return this.#shared.failure
   }
 
+  /** Whether others can write meanwhile, so that what a write depends on must be locked when read. */
+  get locksRows(): boolean {
+    return this.#shared.connection.locksRows
+  }
+
+  /** The engine's own way to write this transaction's view to a file, if it has one. */
+  get backup(): Connection['backup'] {
+    return this.#connection().backup?.bind(this.#shared.connection)
+  }
+
+  get isSnapshot(): boolean {
+    return this.#shared.origin.snapshot
+  }
+
+  /** The moment of the call that began it, among the pending writes. */
+  get calledAt(): number {
+    return this.#shared.origin.calledAt
+  }
+
   /** Grows while the transaction is in use. */
   get statements(): number {
     return this.#shared.statements
@@ -91,7 +122,7 @@ export class Transaction {
   }
 
   /** Runs `hook` when the outermost level has ended, and tells it whether this level's work was kept. */
-  afterwards(hook: (kept: boolean) => MaybePromise<void>): void {
+  afterwards(hook: Hook): void {
     this.#shared.hooks.push({ level: this, hook })
   }
 
@@ -140,6 +171,7 @@ export class Transaction {
       if (!this.parent) await this.#shared.connection.commit()
     } catch (error) {
       this.#state = 'rolled back'
+      this.#shared.isInDoubt = hasCode(error, 'CONNECTION')
       throw error
     } finally {
       await this.#end()
@@ -172,6 +204,7 @@ export class Transaction {
 
   #connection(): Connection {
     if (!this.#isLive) throw finishedError()
+    this.#shared.failure ??= this.#shared.connection.failure
     if (this.#shared.failure) throw this.#shared.failure
     this.#shared.statements++
     return this.#shared.connection
@@ -179,7 +212,7 @@ export class Transaction {
 
   /** Waits for this level's turn, which the new level holds until it ends. */
   async savepoint(): Promise<Transaction> {
-    this.#turns ??= new Mutex(this.#shared.timeout)
+    this.#turns ??= new Turns(this.#shared.timeout)
     const turn = this.#turns.acquire()
     if (turn) await turn
     const level = new Transaction(this.#shared, this)
@@ -195,6 +228,7 @@ export class Transaction {
   async #undo(): Promise<void> {
     this.#state = 'rolled back'
     this.#shared.memo.clear()
+    if (!this.parent || this.parent.#isLive) this.#shared.failure ??= this.#shared.connection.failure
     if (!this.parent) await this.#shared.connection.rollback()
     else if (this.parent.#isLive && !this.#shared.failure) {
       try {
@@ -203,7 +237,9 @@ export class Transaction {
       } catch (cause) {
         // The engine has rolled back everything, and further statements would commit one by one.
         const message = `The database abandoned this transaction (${messageOf(cause)}). Run it again.`
-        this.#shared.failure ??= new StoreError('CLOSED', message, { cause })
+        this.#shared.failure ??= hasCode(cause, 'CONNECTION', 'CONFLICT')
+          ? cause
+          : new StoreError('CLOSED', message, { cause })
       }
     }
     await this.#end()
@@ -215,7 +251,8 @@ export class Transaction {
       return
     }
     try {
-      for (const { level, hook } of this.#shared.hooks.splice(0)) await hook(level.#isKept)
+      for (const { level, hook } of this.#shared.hooks.splice(0))
+        await hook(this.#shared.isInDoubt ? undefined : level.#isKept)
     } finally {
       this.#shared.onEnd()
     }

@@ -19,25 +19,33 @@ export interface Dialect {
   readonly grammar: Grammar
   /** Builds and compiles queries, and cannot run them. */
   readonly builder: Kysely<Untyped>
-  readonly types: Record<'name' | 'key' | 'document' | 'integer' | 'real' | 'sortKey', string>
+  readonly types: Record<'name' | 'key' | 'document' | 'integer' | 'real' | 'sortKey' | 'longSortKey', string>
   /** What follows `create table (...)`, for tables of documents and for tables of short rows. */
   readonly tableOptions: Record<'documents' | 'compact', string>
   /** The sizes of `insert` worth preparing, in rows, from the largest down to 1. */
   readonly insertSizes: readonly number[]
+  /** Whether a B-tree entry is of bounded size, so that long sort keys must be clipped. */
+  readonly clipsSortKeys: boolean
+  /** Whether a descending order with ascending ties needs a B-tree of its own. */
+  readonly needsDescendingIndexes: boolean
+  /** Whether DDL runs outside the transaction, and so cannot alter a table that the transaction has used. */
+  readonly definesAside: boolean
   /** A row whose primary key exists replaces the `others` of the old row. */
   upsert(insert: Insert, primaryKey: string[], others: string[]): Insert
   /** A row that breaks a unique constraint is left out, and not counted as a change. */
-  insertIfAbsent(insert: Insert): Insert
+  insertIfAbsent(insert: Insert, anyColumn: string): Insert
   /** Membership in a list of any length. */
   inList(column: Sql, texts: readonly string[]): Sql
   /** What `like` must be given to ignore the case of ASCII letters only, for a lower-case pattern. */
   likeSubject(text: Sql): Sql
   /** A term of `order by` or of an index. Null is the least value. */
   ordered(column: Sql, descending: boolean): Sql
-  /** Two tables, of which the engine must read the first one first. */
-  joinInOrder(first: Sql, second: Sql): RawBuilder<unknown>
+  /** A value that the planner must not look at, as stale statistics on it would lead to a full scan. */
+  unplanned(value: Sql): Sql
   /** Stops the engine from walking this column's B-tree only to avoid a sort. */
   withoutIndex(column: Sql): Sql
+  /** The statement that refreshes the planner's statistics on a table just filled, where one is needed. */
+  analyze?(table: string): RawBuilder<unknown>
 }
 
 export function builderFor(grammar: Grammar): Kysely<Untyped> {

@@ -1,48 +1,91 @@
 import type { QueryResult } from 'kysely'
+import type { StoreError } from '../errors.js'
 import type { Dialect } from './dialect.js'
 
 export type MaybePromise<T> = T | Promise<T>
 export type Parameters = readonly unknown[]
+export type LockMode = 'shared' | 'exclusive'
 
 export interface EngineOptions {
   readonly: boolean
   /** Milliseconds to wait for a lock. */
   timeout: number
   durability: 'full' | 'relaxed'
+  /** Passed on to the driver. */
+  driver: object
+}
+
+export interface BeginOptions {
+  /** Only read, from one moment's data, and hold up no writer. */
+  snapshot?: boolean
+  /** Take this lock as shared at once, which can save a round trip. */
+  sharing?: string | undefined
 }
 
 /** Runs statements. Every failure is a `StoreError`. An embedded engine answers without a promise. */
 export interface Session {
-  /** The rows, as arrays of text, numbers and nulls. */
+  /** The rows, as arrays of text and nulls. A number may come as itself or as its text. */
   rows(sql: string, parameters: Parameters): MaybePromise<unknown[][]>
   /** The first column of each row. */
   column(sql: string, parameters: Parameters): MaybePromise<unknown[]>
   /** The number of rows changed. */
   run(sql: string, parameters: Parameters): MaybePromise<number>
-  /** A user's statement, with rows as objects of the driver's own values. */
+  /** Any statement, with rows as objects. An integer is a number, or a `bigint` beyond 2^53. */
   query(sql: string, parameters: Parameters): MaybePromise<QueryResult<unknown>>
 }
 
-/** A session inside a transaction. Exactly one of `commit` and `rollback` ends it, even by failing. */
-export interface Connection extends Session {
-  commit(): MaybePromise<void>
-  /** Never fails, so that it cannot hide the error that led to it. */
-  rollback(): MaybePromise<void>
+export interface TransactionSession extends Session {
   /** Runs DDL without committing the transaction. */
   define(sql: string): MaybePromise<unknown>
+  /** Holds a named lock to the end of the transaction, or until a savepoint before it is rolled back. */
+  lock(name: string, mode: LockMode): MaybePromise<void>
+}
+
+/** A session inside a transaction. Exactly one of `commit` and `rollback` ends it, even by failing. */
+export interface Connection extends TransactionSession {
+  /** Whether others can write meanwhile, so that what a write depends on must be locked when read. */
+  readonly locksRows: boolean
+  /** Set once the engine has given up the whole transaction. */
+  readonly failure?: StoreError | undefined
+  commit(): MaybePromise<void>
+  /** Writes the database to a new SQLite file, where the engine can do that itself. */
+  backup?(path: string): Promise<unknown>
+  /** Never fails, so that it cannot hide the error that led to it. */
+  rollback(): MaybePromise<void>
+}
+
+export interface EngineInfo {
+  engine: 'sqlite' | 'postgres' | 'mariadb' | 'mysql'
+  engineVersion: string
+  /** Without any user name or password. */
+  url: string
+  /** For a file: its bytes and those of its WAL, and when either last changed. */
+  size?: number
+  modified?: Date
 }
 
 export interface Engine {
   readonly dialect: Dialect
+  /** Whether transactions write side by side. If not, they begin in the order of the calls. */
+  readonly isConcurrent: boolean
   /** The driver's own handle. */
   readonly handle: unknown
   /** Runs each statement by itself, and sees only what is committed. */
   readonly session: Session
-  /** Waits at most `timeout`. Transactions begin in the order of these calls. */
-  begin(): Promise<Connection>
+  /** Waits at most `timeout`. */
+  begin(options?: BeginOptions): Promise<Connection>
   tableNames(session: Session): Promise<string[]>
   /** Readies a database whose format is known to be ours. Until then, nothing is written. */
   adopt(): Promise<void>
   explain(session: Session, sql: string, parameters: Parameters): Promise<string[]>
+  describe(session: Session): Promise<EngineInfo>
+  /** What the engine's own check finds wrong with its storage. */
+  faults(session: Session): Promise<string[]>
   close(): Promise<void>
+}
+
+/** An integer as users get it. */
+export function narrowed(integer: bigint): number | bigint {
+  const number = Number(integer)
+  return Number.isSafeInteger(number) ? number : integer
 }

@@ -29,6 +29,10 @@ export interface Definition {
   readonly indexes: readonly IndexDefinition[]
   /** Names the side tables of the last rebuild. */
   readonly build?: string
+  /** Set, for good, by the first write that expires. Other models never look for an expiry. */
+  readonly expires?: boolean
+  /** The names of the migrations that have run. */
+  readonly migrations?: readonly string[]
 }
 
 export const NO_DEFINITION: Definition = { types: [], fields: [], indexes: [] }
@@ -46,6 +50,11 @@ export interface Declaration {
 
 export function sameJson(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b)
+}
+
+/** Whether the same side tables serve both, and the documents are known to fit. */
+export function sameStructure(a: Definition, b: Definition): boolean {
+  return sameJson([a.types, a.fields, a.indexes], [b.types, b.fields, b.indexes])
 }
 
 export function withDeclarations(definition: Definition, declarations: readonly Declaration[]): Definition {
@@ -71,6 +80,22 @@ function withDeclaration(definition: Definition, declaration: Declaration): Defi
   return { ...definition, types, fields, indexes }
 }
 
+/** The definition for a copy of `source`'s documents, which keeps the other indexes that `own` has. */
+export function mergedWith(own: Definition, source: Definition): Definition {
+  const plus = <T>(first: readonly T[], second: readonly T[], idOf: (item: T) => unknown): T[] => [
+    ...first,
+    ...second.filter((item) => !first.some((other) => sameJson(idOf(item), idOf(other)))),
+  ]
+  return {
+    ...source,
+    types: plus(source.types, own.types, ({ path }) => path),
+    fields: plus(source.fields, own.fields, ({ name }) => name),
+    indexes: plus(source.indexes, own.indexes, ({ fields }) => fields),
+    // Other processes rely on it never being unset.
+    ...(own.expires && { expires: true }),
+  }
+}
+
 export function withoutIndex(definition: Definition, names: readonly string[]): Definition {
   const indexes = definition.indexes.filter((index) => !sameJson(index.fields, names))
   const fields = definition.fields.filter(({ name }) => indexes.some((index) => index.fields.includes(name)))
@@ -86,5 +111,12 @@ export function checkBuildable(model: string, { fields, indexes }: Definition): 
   if (fields.length + compounds.length > MAX_INDEXES) {
     const message = `Model ${quote(model)} can have ${MAX_INDEXES} indexes at most. Drop some with dropIndex().`
     throw new StoreError('LIMIT', message, { model })
+  }
+  const multi = fields.find(
+    ({ name, multi }) => multi && compounds.some((index) => index.fields.includes(name)),
+  )
+  if (multi) {
+    const message = `The multi-entry field ${quote(multi.name)} cannot be part of a compound index. Index it by itself.`
+    throw new StoreError('INVALID_ARGUMENT', message, { model, field: multi.name })
   }
 }

@@ -1,7 +1,8 @@
 import { setImmediate as breathe } from 'node:timers/promises'
 import { type AliasedExpression, type SelectQueryBuilder, sql } from 'kysely'
 import { DOCUMENTS } from '../database/format.js'
-import type { Dialect } from '../engine/dialect.js'
+import type { Transaction } from '../database/transaction.js'
+import type { Dialect, Sql } from '../engine/dialect.js'
 import type { MaybePromise, Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
 import { compile, Statement, slot } from '../engine/statement.js'
@@ -10,89 +11,159 @@ import { BatchSizer, chunksOf, isFullBatch } from '../values/batches.js'
 import { type Encoded, stringify } from '../values/encode.js'
 import type { Untyped } from '../values/objects.js'
 import { toBareForm } from './conversions.js'
+import { type ExpiresAt, hasPassed } from './expiry.js'
 import { KeyedStatement } from './keyed-statement.js'
 import type { Layout } from './layout.js'
 
 /** A value as it was when `set` was called. */
 export interface Captured extends Encoded {
   readonly key: string
+  readonly expiresAt?: ExpiresAt
 }
 
-export type KeyAndText = [key: string, text: string]
+/** A row of `__Store__`, with its expiry time if the model has any. */
+export type Document = [key: string, text: string, expiresAt?: unknown]
+
+const COLUMNS = ['__model__', '__key__', '__value__']
+/** Fills an absent key for a moment, to lock it. It is no JSON, and is never committed. */
+const PLACEHOLDER = 'locked'
 
 /** A model's rows in `__Store__`. Every write keeps the side tables in step. */
 export class Documents {
   readonly #layout: Layout
   readonly #dialect: Dialect
   readonly #upsert: RowWriter
-  readonly #select: KeyedStatement
-  readonly #delete: KeyedStatement
-  #lookUps: Partial<Record<'text' | 'presence', Statement>> = {}
+  readonly #insertIfAbsent: RowWriter
+  readonly #byKeys: Record<'select' | 'lock' | 'lockIfFree' | 'delete' | 'deletePlaceholders', KeyedStatement>
+  readonly #lookUps: Partial<Record<'text' | 'presence', Statement>> = {}
 
   constructor(layout: Layout) {
     const { dialect } = layout.database
     this.#layout = layout
     this.#dialect = dialect
-    this.#upsert = new RowWriter(dialect, DOCUMENTS, ['__model__', '__key__', '__value__'], (insert) =>
+    this.#upsert = new RowWriter(dialect, DOCUMENTS, COLUMNS, (insert) =>
       dialect.upsert(insert, ['__model__', '__key__'], ['__value__']),
     )
-    this.#select = new KeyedStatement(dialect, '__key__', (hasKey) =>
-      this.#all().select(['__key__', '__value__']).where(hasKey),
+    this.#insertIfAbsent = new RowWriter(dialect, DOCUMENTS, COLUMNS, (insert) =>
+      dialect.insertIfAbsent(insert, '__key__'),
     )
-    this.#delete = new KeyedStatement(dialect, '__key__', (hasKey) =>
-      dialect.builder.deleteFrom(DOCUMENTS).where('__model__', '=', layout.model).where(hasKey),
-    )
+    const keyed = (build: KeyedStatement['build']): KeyedStatement =>
+      new KeyedStatement(dialect, '__key__', build)
+    const deletion = dialect.builder.deleteFrom(DOCUMENTS).where(this.#inModel)
+    this.#byKeys = {
+      select: keyed((hasKey) => this.#documents().where(hasKey)),
+      lock: keyed((hasKey) =>
+        this.#all().select(['__key__', '__value__']).where(hasKey).orderBy('__key__').forUpdate(),
+      ),
+      lockIfFree: keyed((hasKey) => this.#all().select('__key__').where(hasKey).forUpdate().skipLocked()),
+      delete: keyed((hasKey) => deletion.where(hasKey)),
+      deletePlaceholders: keyed((hasKey) => deletion.where(hasKey).where('__value__', '=', PLACEHOLDER)),
+    }
+  }
+
+  get #inModel(): Sql {
+    return sql`__model__ = ${this.#dialect.unplanned(sql.val(this.#layout.model))}`
   }
 
   #all(): SelectQueryBuilder<Untyped, string, object> {
     const documents = this.#layout.documentsTable.as('d') as AliasedExpression<Untyped, string>
-    return this.#dialect.builder.selectFrom(documents).where('__model__', '=', this.#layout.model)
+    return this.#dialect.builder.selectFrom(documents).where(this.#inModel)
   }
 
-  /** One row: the model's current revision, and what was asked of the key or null. */
+  #documents(): SelectQueryBuilder<Untyped, string, object> {
+    const query = this.#all().select(['__key__', '__value__'])
+    const { expiry } = this.#layout
+    return expiry ? query.select(sql`${expiry.timeSql(sql.id('d', '__key__'))}`.as('expires_at')) : query
+  }
+
+  /** One row: the model's current revision, what was asked of the key or null, and any expiry time. */
   lookUp(session: Session, key: string, what: 'text' | 'presence'): MaybePromise<unknown[][]> {
-    this.#lookUps[what] ??= new Statement(
-      this.#dialect,
-      sql`select ${this.#layout.currentRevision}, ${this.#all()
-        .select(what === 'text' ? '__value__' : sql.lit(1).as('present'))
-        .where('__key__', '=', slot(0))}`,
-    )
-    const statement = this.#lookUps[what]
+    const statement = this.#lookUps[what] ?? this.#compileLookUp(what)
     return session.rows(statement.sql, statement.bind([key]))
   }
 
-  /** The texts of those of the keys that exist. */
-  async texts(session: Session, keys: readonly string[]): Promise<Map<string, string>> {
-    return new Map(keys.length > 0 ? ((await session.rows(...this.#select.for(keys))) as KeyAndText[]) : [])
+  #compileLookUp(what: 'text' | 'presence'): Statement {
+    const { currentRevision, expiry } = this.#layout
+    const found = this.#all()
+      .select(what === 'text' ? '__value__' : sql.lit(1).as('present'))
+      .where('__key__', '=', slot(0))
+    const columns = [currentRevision, found, ...(expiry ? [expiry.timeSql(slot(0))] : [])]
+    this.#lookUps[what] = new Statement(this.#dialect, sql`select ${sql.join(columns)}`)
+    return this.#lookUps[what]
   }
 
+  /** Those of the keys that exist and have not expired. */
+  async find(session: Session, keys: readonly string[]): Promise<Map<string, Document>> {
+    const found = new Map<string, Document>()
+    for (const chunk of chunksOf(keys)) {
+      for (const row of (await session.rows(...this.#byKeys.select.for(chunk))) as Document[]) {
+        if (!hasPassed(row[2])) found.set(row[0], row)
+      }
+    }
+    return found
+  }
+
+  /** As `find`, and no other transaction can write these keys, present or not, until this one ends. */
+  async lock({ session, locksRows }: Transaction, keys: readonly string[]): Promise<Map<string, Document>> {
+    if (!locksRows) return this.find(session, keys)
+    const found = new Map<string, Document>()
+    for (let missing of chunksOf([...new Set(keys)].sort())) {
+      for (;;) {
+        for (const row of (await session.rows(...this.#byKeys.lock.for(missing))) as Document[])
+          found.set(row[0], row)
+        missing = missing.filter((key) => !found.has(key))
+        if (missing.length === 0) break
+        // Another writer of a key waits for the transaction that inserted it, even once it is deleted.
+        await this.#insertIfAbsent.write(
+          session,
+          missing.map((key) => [this.#layout.model, key, PLACEHOLDER]),
+        )
+        if ((await session.run(...this.#byKeys.deletePlaceholders.for(missing))) === missing.length) break
+      }
+    }
+    // A statement that waited for a lock would still see the expiry times from before its wait.
+    return this.#layout.expiry ? this.find(session, keys) : found
+  }
+
+  /** Locks those of the keys that no other transaction holds, and returns them. */
+  async lockIfFree({ session, locksRows }: Transaction, keys: readonly string[]): Promise<readonly string[]> {
+    return locksRows ? ((await session.column(...this.#byKeys.lockIfFree.for(keys))) as string[]) : keys
+  }
+
+  /** Expired documents count too. */
   async count(session: Session): Promise<number> {
     const [count] = await session.column(...compile(this.#dialect, this.#all().select(sql`count(*)`.as('n'))))
     return Number(count)
   }
 
-  /** Every document, in key order, a batch at a time. */
-  async *scan(session: Session): AsyncGenerator<KeyAndText[]> {
+  /** The next documents in key order, expired ones too. Each call gives another batch, and then none. */
+  scanner(): (session: Session) => Promise<Document[]> {
     const sizer = new BatchSizer()
-    for (let after = ''; ; await breathe()) {
-      const query = this.#all().select(['__key__', '__value__']).orderBy('__key__').limit(sql.lit(sizer.size))
-      const batch = (await session.rows(
-        ...compile(this.#dialect, query.where('__key__', '>', after)),
-      )) as KeyAndText[]
-      if (batch.length > 0) yield batch
-      if (batch.length < sizer.size) return
-      after = (batch.at(-1) as KeyAndText)[0]
+    let after = ''
+    return async (session) => {
+      if (after !== '') await breathe()
+      const query = this.#documents().where('__key__', '>', after).orderBy('__key__')
+      const limited = query.limit(this.#dialect.unplanned(sql.lit(sizer.size)))
+      const batch = (await session.rows(...compile(this.#dialect, limited))) as Document[]
+      after = batch.at(-1)?.[0] ?? after
       sizer.adjust(batch.reduce((sum, [, text]) => sum + text.length, 0))
+      return batch
     }
   }
 
+  async *scan(session: Session): AsyncGenerator<Document[]> {
+    const next = this.scanner()
+    for (let batch = await next(session); batch.length > 0; batch = await next(session)) yield batch
+  }
+
   /** Writes the entries in order, so that the last one of a key stays. */
-  async put(session: Session, entries: readonly Captured[]): Promise<void> {
+  async put(transaction: Transaction, entries: readonly Captured[]): Promise<void> {
     const layout = this.#layout
     const { model, definition, database } = layout
     for (let next = 0; next < entries.length; ) {
       if (next > 0) await breathe()
-      const rows: string[][] = []
+      const from = next
+      const rows: [model: string, key: string, text: string][] = []
       const sideRows = layout.noSideRows()
       // One statement cannot write a key twice on PostgreSQL, so a repeat starts a new batch.
       const keys = new Set<string>()
@@ -110,27 +181,75 @@ export class Documents {
           throw inDocument(error, model, entry.key)
         }
       }
-      await this.#upsert.write(session, rows)
-      for (const [at, table] of layout.sideTables.entries()) await table.replace(session, sideRows[at] ?? [])
+      await this.putRows(transaction, rows)
+      if (layout.expiry) await layout.expiry.record(transaction.session, entries.slice(from, next))
+      for (const [at, table] of layout.sideTables.entries())
+        await table.replace(transaction, [...keys], sideRows[at] ?? [])
     }
+    if (layout.expiry) await layout.expiry.sweep(transaction)
+  }
+
+  /** Writes texts as they are, and leaves the side tables to the caller. */
+  putRows(
+    transaction: Transaction,
+    rows: readonly [model: string, key: string, text: string][],
+  ): MaybePromise<number> {
+    const layout = this.#layout
+    const { changes } = layout.database
+    if (changes.areWanted(layout.model)) {
+      const sets = rows.map(([, key, text]) => ({
+        type: 'set' as const,
+        key,
+        data: () => layout.read(key, text),
+      }))
+      changes.record(transaction, layout.model, sets)
+    }
+    return this.#upsert.write(transaction.session, rows)
   }
 
   /** Returns how many of the keys existed. */
-  async delete(session: Session, keys: readonly string[]): Promise<number> {
+  async delete(transaction: Transaction, keys: readonly string[]): Promise<number> {
+    const { expiry, database, model } = this.#layout
+    // A key that is absent has no lock to stop another writer from adding the side rows deleted next.
+    const mustLook = expiry || database.changes.areWanted(model) || (transaction.locksRows && keys.length > 1)
     let deleted = 0
     for (const chunk of chunksOf(keys)) {
-      deleted += await session.run(...this.#delete.for(chunk))
-      for (const table of this.#layout.sideTables) await table.delete(session, chunk)
+      const present = mustLook ? [...(await this.lock(transaction, chunk)).keys()] : chunk
+      deleted += await this.remove(transaction, present, 'delete')
     }
     return deleted
   }
 
-  async clear(session: Session): Promise<number> {
+  /** Removes documents, expired or not, and all that follows from them. */
+  async remove(
+    transaction: Transaction,
+    keys: readonly string[],
+    type: 'delete' | 'expire',
+  ): Promise<number> {
+    if (keys.length === 0) return 0
+    const { session } = transaction
+    const { expiry, database, model, sideTables } = this.#layout
+    const removed = await session.run(...this.#byKeys.delete.for(keys))
+    await expiry?.forget(session, keys)
+    if (removed === 0) return 0
+    for (const table of sideTables) await table.delete(session, keys)
+    if (database.changes.areWanted(model))
+      database.changes.record(
+        transaction,
+        model,
+        keys.map((key) => ({ type, key })),
+      )
+    return removed
+  }
+
+  /** The caller must own the model's lock. */
+  async clear(transaction: Transaction): Promise<number> {
+    const { session } = transaction
+    const { expiry, sideTables } = this.#layout
     const { builder } = this.#dialect
-    const all = builder.deleteFrom(DOCUMENTS).where('__model__', '=', this.#layout.model)
-    const deleted = await session.run(...compile(this.#dialect, all))
-    for (const { name } of this.#layout.sideTables)
-      await session.run(...compile(this.#dialect, builder.deleteFrom(name)))
-    return deleted
+    await expiry?.purgeAll(transaction)
+    await expiry?.forgetAll(session)
+    for (const { name } of sideTables) await session.run(...compile(this.#dialect, builder.deleteFrom(name)))
+    return session.run(...compile(this.#dialect, builder.deleteFrom(DOCUMENTS).where(this.#inModel)))
   }
 }

@@ -1,39 +1,72 @@
+import { createHash } from 'node:crypto'
 import type { Scope } from '../database/scope.js'
-import { chunksOf } from '../values/batches.js'
+import type { Document } from './documents.js'
+import { hasPassed } from './expiry.js'
+import type { Layout } from './layout.js'
 import type { ModelCore } from './model-core.js'
 import type { Reading } from './model-state.js'
 
-export function getValue(core: ModelCore, scope: Scope, key: string): Promise<unknown> {
-  return core.state.read(scope, [key], async (reading) => {
-    const text = await lookUp(reading, key, 'text')
-    return text === null ? undefined : core.read(reading.layout, key, text as string)
-  })
+/** A value, with what the store knows of it. */
+export interface Entry<Value> {
+  key: string
+  value: Value
+  /** Changes when the value does. */
+  etag: string
+  expiresAt: Date | undefined
 }
 
-export function hasKey(core: ModelCore, scope: Scope, key: string): Promise<boolean> {
-  return core.state.read(scope, [key], async (reading) => (await lookUp(reading, key, 'presence')) !== null)
+export function etagOf(text: string): string {
+  return createHash('sha256').update(text).digest('base64url').slice(0, 22)
 }
 
-export function getValues(core: ModelCore, scope: Scope, keys: readonly string[]): Promise<unknown[]> {
-  return core.state.read(scope, keys, async ({ session, layout }) => {
-    const values: unknown[] = []
-    for (const chunk of chunksOf(keys, KEYS_A_STATEMENT)) {
-      const texts = await layout.documents.texts(session, chunk)
-      for (const key of chunk) {
-        const text = texts.get(key)
-        values.push(text === undefined ? undefined : core.read(layout, key, text))
-      }
-    }
-    return values
-  })
+export async function getValue(core: ModelCore, scope: Scope, key: string): Promise<unknown> {
+  const { layout, document } = await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
+  return core.present(layout, key, document?.[1])
 }
 
-/** The longest keys then still fit in MariaDB's default packet of 16 MiB. */
-const KEYS_A_STATEMENT = 5000
+export async function getEntry(
+  core: ModelCore,
+  scope: Scope,
+  key: string,
+): Promise<Entry<unknown> | undefined> {
+  const { layout, document } = await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
+  const [, text = '', time = null] = document ?? []
+  const value = await core.present(layout, key, document?.[1])
+  if (value === undefined) return undefined
+  return { key, value, etag: etagOf(text), expiresAt: time === null ? undefined : new Date(Number(time)) }
+}
 
-async function lookUp(reading: Reading, key: string, what: 'text' | 'presence'): Promise<unknown> {
-  const { session, layout } = reading
-  const [revision, found] = (await layout.documents.lookUp(session, key, what))[0] as unknown[]
+export async function hasKey(core: ModelCore, scope: Scope, key: string): Promise<boolean> {
+  return (
+    (await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'presence'))).document !==
+    undefined
+  )
+}
+
+export async function getValues(core: ModelCore, scope: Scope, keys: readonly string[]): Promise<unknown[]> {
+  const { layout, found } = await core.state.read(scope, keys, async ({ session, layout, transaction }) => ({
+    layout,
+    found: await (transaction
+      ? layout.documents.lock(transaction, keys)
+      : layout.documents.find(session, keys)),
+  }))
+  const values: unknown[] = []
+  for (const key of keys) {
+    const value = core.present(layout, key, found.get(key)?.[1])
+    values.push(value instanceof Promise ? await value : value)
+  }
+  return values
+}
+
+async function lookUp(
+  reading: Reading,
+  key: string,
+  what: 'text' | 'presence',
+): Promise<{ layout: Layout; document: Document | undefined }> {
+  const { session, layout, transaction } = reading
+  if (transaction?.locksRows)
+    return { layout, document: (await layout.documents.lock(transaction, [key])).get(key) }
+  const [revision, found, time] = (await layout.documents.lookUp(session, key, what))[0] as unknown[]
   reading.isConfirmed = Number(revision) === layout.revision
-  return found
+  return { layout, document: found === null || hasPassed(time) ? undefined : [key, found as string, time] }
 }

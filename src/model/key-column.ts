@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import { describe } from '../errors.js'
 import type { Binder, Column, LazySql } from '../search/binder.js'
 import { invalidQuery } from '../search/parse-where.js'
-import type { Test } from '../search/query.js'
+import { Place, type Test } from '../search/query.js'
 import { isPortableText } from '../values/names.js'
 import { afterPrefix } from '../values/sort-key.js'
 
@@ -36,6 +36,7 @@ export class KeyColumn implements Column {
 }
 
 function keyOperand(operand: unknown): string {
+  if (operand instanceof Place) return operand.text
   if (typeof operand === 'string' ? isPortableText(operand) : Number.isSafeInteger(operand))
     return String(operand)
   throw invalidQuery(`key must be compared with what a key can be, not with ${describe(operand)}.`)

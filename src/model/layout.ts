@@ -1,17 +1,21 @@
 import { createHash } from 'node:crypto'
 import { type RawBuilder, sql } from 'kysely'
 import type { Database } from '../database/database.js'
-import { type Contents, DOCUMENTS, RESERVED_PREFIX } from '../database/format.js'
+import { type Contents, DOCUMENTS } from '../database/format.js'
 import type { Sql } from '../engine/dialect.js'
 import { inDocument } from '../errors.js'
 import { decode, parseStored, parseValue } from '../values/decode.js'
+import { RESERVED_PREFIX } from '../values/names.js'
 import type { Stored } from '../values/stored.js'
 import type { Catalog, CatalogEntry } from './catalog.js'
+import { ClaimsTable } from './claims-table.js'
 import { needsInflating, toTaggedForm } from './conversions.js'
-import { type Definition, type PlaceType, sameJson } from './definition.js'
+import { type Definition, type IndexDefinition, type PlaceType, sameJson } from './definition.js'
 import { Documents } from './documents.js'
+import { Expiry } from './expiry.js'
+import { FieldColumn } from './field-column.js'
 import { IndexedField } from './indexed-field.js'
-import { type SideRow, SideTable } from './side-table.js'
+import { ElementsTable, FieldsTable, type SideRow, type SideTable } from './side-table.js'
 
 const NO_DOCUMENTS = sql`(select null as __model__, null as __key__, null as __value__)`
 
@@ -25,7 +29,10 @@ export class Layout {
   readonly database: Database
   readonly revision: number
   readonly definition: Definition
-  readonly fields: ReadonlyMap<string, IndexedField>
+  readonly columns: ReadonlyMap<string, FieldColumn>
+  /** The side table with a row for each document, if any field is indexed. */
+  readonly mainTable: string
+  readonly expiry: Expiry | undefined
   readonly sideTables: readonly SideTable[]
   readonly documents: Documents
   /** The revision that a statement finds in the database, which shows whether this one is current. */
@@ -52,14 +59,42 @@ export class Layout {
     this.documentsTable = this.contents === 'nothing' ? NO_DOCUMENTS : sql.id(DOCUMENTS)
     this.#inflated = types.filter(needsInflating)
 
-    const table = definition.fields.length > 0 ? sideTablePrefix(model) + definition.build : ''
+    const table = sideTablePrefix(model) + definition.build
     const fields = definition.fields.map((field, position) => {
       const isa = definition.types.find(({ path }) => sameJson(path, field.path))?.isa
-      return new IndexedField(field, isa, table, position, database.types)
+      return new IndexedField(
+        field,
+        isa,
+        field.multi ? `${table}_m${position}` : table,
+        position,
+        database.dialect,
+      )
     })
-    this.fields = new Map(fields.map((field) => [field.definition.name, field]))
-    this.sideTables = fields.length > 0 ? [new SideTable(database.dialect, table, fields)] : []
+    this.mainTable = table
+    this.columns = new Map(
+      fields.map((field) => [field.definition.name, new FieldColumn(field, database.types)]),
+    )
+    this.sideTables = fields.length > 0 ? this.#sideTables(fields) : []
+    this.expiry = definition.expires ? new Expiry(this) : undefined
     this.documents = new Documents(this)
+  }
+
+  #sideTables(fields: readonly IndexedField[]): SideTable[] {
+    const { dialect } = this.database
+    const { indexes } = this.definition
+    const fieldsOf = (index: IndexDefinition): IndexedField[] =>
+      index.fields.map((name) => this.columns.get(name)?.field as IndexedField)
+    const single = fields.filter(({ definition }) => !definition.multi)
+    const compounds = indexes.filter((index) => index.fields.length > 1).map(fieldsOf)
+    return [
+      new FieldsTable(dialect, this.mainTable, single, compounds),
+      ...fields
+        .filter(({ definition }) => definition.multi)
+        .map((field) => new ElementsTable(dialect, field)),
+      ...indexes.flatMap((index, at) =>
+        index.unique ? new ClaimsTable(this, `${this.mainTable}_u${at}`, fieldsOf(index)) : [],
+      ),
+    ]
   }
 
   /** True only while this is the model's current layout. */

@@ -1,12 +1,17 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { Scope } from '../database/scope.js'
+import type { MaybePromise } from '../engine/engine.js'
 import { inDocument } from '../errors.js'
 import { encode } from '../values/encode.js'
 import type { Untyped } from '../values/objects.js'
 import { withDefinedTypesDeflated } from './conversions.js'
+import type { PlaceType } from './definition.js'
 import type { Captured } from './documents.js'
+import type { ExpiresAt } from './expiry.js'
 import type { Layout } from './layout.js'
 import type { ModelState } from './model-state.js'
-import type { SelectCompiler } from './select.js'
+import type { SelectRunner } from './select-runner.js'
+import { validated } from './validation.js'
 
 /** Turns plain data into your class's instances, and back. */
 export interface Wrapper<Data = Untyped, Instance = Untyped> {
@@ -14,37 +19,68 @@ export interface Wrapper<Data = Untyped, Instance = Untyped> {
   unwrap(instance: Instance): Data
 }
 
+/** Copies a value as it is now. Only an asynchronous schema makes it return a promise. */
+export type Capture = (key: string, value: unknown, expiresAt?: ExpiresAt) => MaybePromise<Captured>
+
 /** What all the handles on one model share, and the way between users' values and documents. */
 export class ModelCore {
   wrapper: Wrapper | undefined
+  schema: StandardSchemaV1 | undefined
 
   constructor(
     readonly state: ModelState,
-    readonly selects: SelectCompiler,
+    readonly selects: SelectRunner,
   ) {}
 
-  /** Returns a function that copies values as they are now. */
-  capturer(scope: Scope): (key: string, value: unknown) => Captured {
-    const { state, wrapper } = this
-    const { types, settings } = state.database
-    const places = state.expectedTypes(scope.joinForWriting())
-    return (key, value) => {
+  get readsPlainData(): boolean {
+    return !this.wrapper && !this.state.database.plugins.has('get')
+  }
+
+  capturer(scope: Scope, { unwraps = true, validates = true } = {}): Capture {
+    const { name, database } = this.state
+    const wrapper = unwraps ? this.wrapper : undefined
+    const schema = validates ? this.schema : undefined
+    const places = this.state.expectedTypes(scope.joinForWriting())
+    return (key, value, expiresAt) => {
       try {
         const data: unknown = wrapper && value !== undefined ? wrapper.unwrap(value) : value
-        const { stored, bytes } = encode(
-          withDefinedTypesDeflated(data, places, types),
-          types,
-          settings.maxValueBytes,
-        )
-        return { key, stored, bytes }
+        if (!schema) return this.#copy(key, data, expiresAt, places)
+        const valid = validated(schema, data, database.types)
+        if (!(valid instanceof Promise)) return this.#copy(key, valid.value, expiresAt, places)
+        return valid
+          .then(({ value }) => this.#copy(key, value, expiresAt, places))
+          .catch((error) => Promise.reject(inDocument(error, name, key)))
       } catch (error) {
-        throw inDocument(error, state.name, key)
+        throw inDocument(error, name, key)
       }
     }
   }
 
-  read(layout: Layout, key: string, text: string): unknown {
-    const data = layout.read(key, text)
-    return this.wrapper ? this.wrapper.wrap(data, key) : data
+  #copy(key: string, data: unknown, expiresAt: ExpiresAt, places: readonly PlaceType[]): Captured {
+    const { types, settings } = this.state.database
+    const { stored, bytes } = encode(
+      withDefinedTypesDeflated(data, places, types),
+      types,
+      settings.maxValueBytes,
+    )
+    return { key, stored, bytes, expiresAt }
+  }
+
+  /** A document as its reader gets it. Only a plug-in makes it return a promise. */
+  present(layout: Layout, key: string, text: string | undefined): unknown {
+    if (!this.state.database.plugins.has('get'))
+      return text === undefined ? text : this.wrapped(key, layout.read(key, text))
+    return this.throughPlugins(layout, key, text).then((data) => this.wrapped(key, data))
+  }
+
+  throughPlugins(layout: Layout, key: string, text: string | undefined): Promise<unknown> {
+    const { name, database } = this.state
+    return database.plugins.around('get', { model: name, key }, () =>
+      text === undefined ? text : layout.read(key, text),
+    )
+  }
+
+  wrapped(key: string, data: unknown): unknown {
+    return this.wrapper && data !== undefined ? this.wrapper.wrap(data, key) : data
   }
 }

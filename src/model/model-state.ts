@@ -1,14 +1,15 @@
 import type { Database } from '../database/database.js'
 import type { Scope } from '../database/scope.js'
 import type { Transaction } from '../database/transaction.js'
-import type { MaybePromise, Session } from '../engine/engine.js'
+import type { LockMode, MaybePromise, Session } from '../engine/engine.js'
 import { hasCode, type StoreError } from '../errors.js'
-import { type Catalog, type CatalogEntry, NO_ENTRY } from './catalog.js'
+import { type Catalog, type CatalogEntry, NO_ENTRY, revised } from './catalog.js'
 import {
   type Declaration,
   type Definition,
   type PlaceType,
   sameJson,
+  sameStructure,
   withDeclarations,
 } from './definition.js'
 import { Layout } from './layout.js'
@@ -26,6 +27,8 @@ export interface Reading {
 /** Keeps this process's view of one model's layout in step with the database and with its declarations. */
 export class ModelState {
   readonly database: Database
+  /** Names its pending writes, and the lock that writers share and a change of layout owns. */
+  readonly target: string
   /** The last layout known to be committed. */
   #layout: Layout
   /** Declarations that the database is not yet known to hold. */
@@ -41,6 +44,7 @@ export class ModelState {
     entry: CatalogEntry = NO_ENTRY,
   ) {
     this.database = catalog.database
+    this.target = `model ${name}`
     this.#layout = new Layout(catalog, name, entry)
   }
 
@@ -81,9 +85,12 @@ export class ModelState {
     reader: (reading: Reading) => MaybePromise<T>,
   ): Promise<T> {
     if (this.#pending.length > 0 && !scope.current()) await this.buildDeclarations(scope)
-    return scope.read({ name: this.name, keys }, async (session, transaction) => {
-      if (transaction)
-        return reader({ session, transaction, layout: await this.enter(transaction), isConfirmed: true })
+    return scope.read({ name: this.target, keys }, async (session, transaction) => {
+      if (transaction) {
+        const builds = this.#pending.length > 0 && !transaction.isSnapshot
+        const layout = await (builds ? this.#build(transaction, this.#pending) : this.layoutIn(transaction))
+        return reader({ session, transaction, layout, isConfirmed: true })
+      }
       for (;;) {
         const layout = this.#layout
         const reading: Reading = { session, layout, transaction, isConfirmed: false }
@@ -99,20 +106,35 @@ export class ModelState {
     })
   }
 
+  /** `expires` readies the model for entries that expire, and `alone` keeps other writers out. */
   write<T>(
     scope: Scope,
     keys: readonly string[] | undefined,
     writer: (transaction: Transaction, layout: Layout) => Promise<T>,
+    { expires = false, alone = false } = {},
   ): Promise<T> {
     const declared = this.#pending
-    return scope.write({ name: this.name, keys }, async (transaction) =>
-      writer(transaction, await this.enter(transaction, declared)),
+    const change = expires && !this.#layout.expiry ? withExpiry : undefined
+    const isPlain = declared.length === 0 && !change && !alone
+    const enter = (transaction: Transaction): Promise<Layout> =>
+      isPlain ? this.layoutIn(transaction) : this.#build(transaction, declared, { change, alone })
+    return scope.write(
+      { name: this.target, keys },
+      async (transaction) => writer(transaction, await enter(transaction)),
+      isPlain,
     )
   }
 
-  /** The layout that holds for the rest of the transaction, with the declarations built. */
-  async enter(transaction: Transaction, declared: readonly Declaration[] = this.#pending): Promise<Layout> {
-    return declared.length > 0 ? this.#build(transaction, declared) : this.#layoutIn(transaction)
+  /** The definition that building the declarations would give. */
+  wanted(transaction: Transaction, { definition }: Layout): Definition {
+    return withDeclarations(definition, this.#unbuilt(this.#pending, transaction))
+  }
+
+  /** The layout as last committed, without the declarations. */
+  stored(scope: Scope): Promise<Layout> {
+    return scope.read({ name: this.target }, (session, transaction) =>
+      transaction ? this.#peek(transaction) : this.#refresh(session),
+    )
   }
 
   /** Builds the declarations, if the database lacks any of them. Returns whether it did. */
@@ -120,7 +142,7 @@ export class ModelState {
     const declared = this.#pending
     // Most often all is there already, which needs no write lock to see.
     const isBuilt = await scope.read(undefined, async (session, transaction) => {
-      const { definition } = transaction ? await this.#layoutIn(transaction) : await this.#refresh(session)
+      const { definition } = await (transaction ? this.#peek(transaction) : this.#refresh(session))
       const wanted = withDeclarations(definition, [
         ...this.#unbuildable,
         ...this.#unbuilt(declared, transaction),
@@ -130,8 +152,8 @@ export class ModelState {
       return true
     })
     if (isBuilt) return false
-    return scope.write({ name: this.name }, async (transaction) => {
-      const before = await this.#layoutIn(transaction)
+    return scope.write({ name: this.target }, async (transaction) => {
+      const before = await this.layoutIn(transaction, 'exclusive')
       return (await this.#build(transaction, declared, { onProgress })) !== before
     })
   }
@@ -139,7 +161,7 @@ export class ModelState {
   /** Builds the declarations and a further change. Returns whether that change made a difference. */
   redefine(scope: Scope, options: BuildOptions): Promise<boolean> {
     const declared = this.#pending
-    return scope.write({ name: this.name }, async (transaction) => {
+    return scope.write({ name: this.target }, async (transaction) => {
       let differs = false
       const change = (definition: Definition): Definition => {
         const changed = options.change?.(definition) ?? definition
@@ -154,15 +176,27 @@ export class ModelState {
   async #build(
     transaction: Transaction,
     declared: readonly Declaration[],
-    { change, always, onProgress }: BuildOptions = {},
+    { change, always, alone, onProgress }: BuildOptions = {},
   ): Promise<Layout> {
-    let layout = await this.#layoutIn(transaction)
+    const wantedFrom = ({ definition }: Layout): Definition => {
+      const merged = withDeclarations(definition, this.#unbuilt(declared, transaction))
+      return change?.(merged) ?? merged
+    }
+    // Two sharers of the lock that both went on to own it would deadlock, so look before taking it.
+    const likely = await this.#peek(transaction)
+    const mustOwn = always || alone || !sameJson(wantedFrom(likely), likely.definition)
+    let layout = await this.layoutIn(transaction, mustOwn ? 'exclusive' : 'shared')
     const declarations = this.#unbuilt(declared, transaction)
-    const merged = withDeclarations(layout.definition, declarations)
-    const wanted = change?.(merged) ?? merged
+    const wanted = wantedFrom(layout)
     if (always || !sameJson(wanted, layout.definition)) {
+      if (!mustOwn) await transaction.session.lock(this.target, 'exclusive')
       try {
-        layout = await rebuild(transaction, this.catalog, this.name, wanted, onProgress)
+        if (always || !sameStructure(wanted, layout.definition)) {
+          layout = await rebuild(transaction, this.catalog, this.name, wanted, onProgress)
+        } else {
+          layout = new Layout(this.catalog, this.name, revised(wanted))
+          await this.catalog.save(transaction.session, this.name, layout)
+        }
       } catch (error) {
         if (hasCode(error, 'INVALID_VALUE', 'INVALID_ARGUMENT', 'LIMIT', 'UNIQUE', 'CORRUPT')) {
           this.#forget(culprits(declarations, error))
@@ -189,12 +223,20 @@ export class ModelState {
     this.#pending = this.#pending.filter((declaration) => !declarations.includes(declaration))
   }
 
-  async #layoutIn(transaction: Transaction): Promise<Layout> {
+  /** The layout that holds for the rest of the transaction. */
+  async layoutIn(transaction: Transaction, mode: LockMode = 'shared'): Promise<Layout> {
     const known = transaction.memo.get(this) as Layout | undefined
+    if (transaction.locksRows && (!known || mode === 'exclusive'))
+      await transaction.session.lock(this.target, mode)
     if (known) return known
     const layout = await this.#load(transaction.session)
     this.#adopt(transaction, layout)
     return layout
+  }
+
+  /** The layout for now, without the lock that would keep it so. */
+  async #peek(transaction: Transaction): Promise<Layout> {
+    return (transaction.memo.get(this) as Layout | undefined) ?? this.#load(transaction.session)
   }
 
   /** Other calls learn of a layout only once it is committed, since it may be this transaction's own. */
@@ -236,14 +278,22 @@ export class ModelState {
 }
 
 interface BuildOptions {
-  change?: (definition: Definition) => Definition
+  change?: ((definition: Definition) => Definition) | undefined
+  /** Own the lock even if nothing differs. */
+  alone?: boolean
   /** Rebuild even if nothing differs. */
   always?: boolean
   onProgress?: OnProgress | undefined
 }
 
+function withExpiry(definition: Definition): Definition {
+  return { ...definition, expires: true }
+}
+
 /** The declarations of the field that a rebuild failed on, or all when it names none of them. */
 function culprits(declarations: readonly Declaration[], { field }: StoreError): readonly Declaration[] {
-  const named = declarations.filter(({ names }) => field !== undefined && names.includes(field))
+  const named = declarations.filter(
+    ({ names }) => field !== undefined && [...names, names.join(', ')].includes(field),
+  )
   return named.length > 0 ? named : declarations
 }

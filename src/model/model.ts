@@ -1,29 +1,61 @@
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
+import type { MaybePromise } from '../engine/engine.js'
 import { EVERYTHING } from '../search/query.js'
 import { Search } from '../search/search.js'
-import type { Where } from '../search/where.js'
-import { A_FUNCTION, AN_ITERABLE, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
+import type { FieldName, Where } from '../search/where.js'
+import {
+  A_BOOLEAN,
+  A_FUNCTION,
+  AN_ITERABLE,
+  checkArgument,
+  checkOptions,
+  oneOf,
+  type Rule,
+} from '../values/arguments.js'
 import { checkKey, checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
-import { type FieldOptions, fieldDeclaration, type IndexOptions, indexDeclaration } from './declarations.js'
-import { type Declaration, sameJson, withoutIndex } from './definition.js'
-import { getValue, getValues, hasKey } from './entry-reads.js'
-import { clearModel, deleteKeys, putEntries, setPairs } from './entry-writes.js'
+import {
+  type CompoundIndexOptions,
+  type FieldOptions,
+  fieldDeclaration,
+  type IndexInfo,
+  type IndexOptions,
+  indexDeclaration,
+  indexInfos,
+  indexNames,
+  type PathIndexOptions,
+} from './declarations.js'
+import { type Declaration, withoutIndex } from './definition.js'
+import { type Entry, getEntry, getValue, getValues, hasKey } from './entry-reads.js'
+import { clearModel, deleteKeys, putEntries, touchEntry, updateEntry } from './entry-writes.js'
+import type { FieldsOf } from './field-paths.js'
+import { migrate } from './migration.js'
 import type { ModelCore, Wrapper } from './model-core.js'
 import { ModelSource } from './model-source.js'
 import type { OnProgress } from './rebuild.js'
+import { setPairs } from './set-many.js'
+import {
+  type DeleteOptions,
+  type ExpiryOptions,
+  readDeleteOptions,
+  readExpiry,
+  readSetOptions,
+  type SetOptions,
+} from './write-options.js'
 
 export interface ReindexOptions {
   onProgress?: OnProgress
 }
 
-/** An index that the database holds. */
-export interface IndexInfo {
-  /** What `index()` and `dropIndex()` call it. */
-  field: string
-  isa?: string
+export interface MigrateOptions {
+  /** `false` lets through what does not fit the schema yet, for all but the last of several migrations. */
+  validate?: boolean
 }
+
+/** A committed write. `expire` is the removal of an entry that had expired. */
+export type Change<Value = Untyped> =
+  { type: 'set'; key: string; value: Value } | { type: 'delete' | 'expire'; key: string; value?: undefined }
 
 export function checkReindexOptions(options: ReindexOptions | undefined): ReindexOptions {
   return checkOptions(options, { onProgress: A_FUNCTION }, 'reindex()')
@@ -35,13 +67,13 @@ const A_STREAM: Rule = {
 }
 
 /**
- * The entries of one kind, each under its own key.
+ * The entries of one kind, each under its own key. Reads give `Value`, and writes take `Input`.
  *
  * @example
  * const artists = store.model('Artist').index('genre')
  * await artists.set('Tool', { genre: 'rock' })
  */
-export class Model<Value = Untyped> {
+export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   readonly name: string
   readonly #core: ModelCore
   readonly #scope: Scope
@@ -56,95 +88,183 @@ export class Model<Value = Untyped> {
   }
 
   /** Stores a value, in place of any under that key, and returns the key. */
-  set(key: Key, value: Value): Promise<string>
+  set(key: Key, value: Input, options?: SetOptions): Promise<string>
   /** Stores an object under a new UUID, and returns that. */
-  set(value: Value & object): Promise<string>
-  async set(first: unknown, second?: unknown): Promise<string> {
-    const isKeyless = typeof first === 'object' && first !== null && second === undefined
-    const key = isKeyless ? timeOrderedUuid() : checkKey(first)
-    const entry = this.#core.capturer(this.#scope)(key, isKeyless ? first : second)
-    await putEntries(this.#core, this.#scope, [entry])
-    return key
+  set(value: Input & object): Promise<string>
+  set(first: unknown, second?: unknown, options?: SetOptions): Promise<string> {
+    return this.#call(async () => {
+      const isKeyless = typeof first === 'object' && first !== null && second === undefined
+      const key = isKeyless ? timeOrderedUuid() : checkKey(first)
+      const { expiresAt, precondition } = readSetOptions(options)
+      const entry = this.#core.capturer(this.#scope)(key, isKeyless ? first : second, expiresAt)
+      await putEntries(
+        this.#core,
+        this.#scope,
+        [entry instanceof Promise ? await entry : entry],
+        precondition,
+      )
+      return key
+    })
   }
 
-  async get(key: Key): Promise<Value | undefined> {
-    return (await getValue(this.#core, this.#scope, checkKey(key))) as Value | undefined
+  get(key: Key): Promise<Value | undefined> {
+    return this.#call(() => getValue(this.#core, this.#scope, checkKey(key)))
   }
 
-  async exists(key: Key): Promise<boolean> {
-    return hasKey(this.#core, this.#scope, checkKey(key))
+  /** The value with its `etag`, for `ifMatch`, and its expiry time. */
+  getEntry(key: Key): Promise<Entry<Value> | undefined> {
+    return this.#call(() => getEntry(this.#core, this.#scope, checkKey(key)))
+  }
+
+  exists(key: Key): Promise<boolean> {
+    return this.#call(() => hasKey(this.#core, this.#scope, checkKey(key)))
   }
 
   /** Returns whether there was such an entry. */
-  async delete(key: Key): Promise<boolean> {
-    return (await deleteKeys(this.#core, this.#scope, [checkKey(key)])) > 0
+  delete(key: Key, options?: DeleteOptions): Promise<boolean> {
+    return this.#call(
+      async () =>
+        (await deleteKeys(this.#core, this.#scope, [checkKey(key)], readDeleteOptions(options))) > 0,
+    )
+  }
+
+  /**
+   * Reads, changes and writes one entry, with no other write between. Returns the new value.
+   *
+   * @example
+   * await counters.update('hits', (hits = 0) => hits + 1)
+   */
+  update(key: Key, change: (value: Value | undefined) => Input | Promise<Input>): Promise<Value> {
+    return this.#call(() =>
+      updateEntry(
+        this.#core,
+        this.#scope,
+        checkKey(key),
+        checkArgument(change as Untyped, A_FUNCTION, 'The callback of update()'),
+      ),
+    )
+  }
+
+  /** Gives an entry a new time to live, or with `null` no end. Returns whether there was such an entry. */
+  touch(key: Key, options: { ttl: number | null }): Promise<boolean> {
+    return this.#call(() =>
+      touchEntry(this.#core, this.#scope, checkKey(key), readExpiry(options, 'touch()', true)),
+    )
   }
 
   /** Stores all the pairs or none, and returns their number. */
-  async setMany(
-    pairs: Iterable<readonly [Key, Value]> | AsyncIterable<readonly [Key, Value]>,
+  setMany(
+    pairs: Iterable<readonly [Key, Input]> | AsyncIterable<readonly [Key, Input]>,
+    options?: ExpiryOptions,
   ): Promise<number> {
-    return setPairs(this.#core, this.#scope, checkArgument(pairs, A_STREAM, 'The argument of setMany()'))
+    return this.#call(() => {
+      checkArgument(pairs, A_STREAM, 'The argument of setMany()')
+      return setPairs(this.#core, this.#scope, pairs, readExpiry(options, 'setMany()'))
+    })
   }
 
   /** The values in the order asked, with `undefined` where there is none. */
-  async getMany(keys: Iterable<Key>): Promise<(Value | undefined)[]> {
-    return (await getValues(this.#core, this.#scope, checkKeys(keys, 'getMany()'))) as Value[]
+  getMany(keys: Iterable<Key>): Promise<(Value | undefined)[]> {
+    return this.#call(() => getValues(this.#core, this.#scope, checkKeys(keys, 'getMany()')))
   }
 
   /** Returns how many entries there were to delete. */
-  async deleteMany(keys: Iterable<Key>): Promise<number> {
-    return deleteKeys(this.#core, this.#scope, checkKeys(keys, 'deleteMany()'))
+  deleteMany(keys: Iterable<Key>): Promise<number> {
+    return this.#call(() => deleteKeys(this.#core, this.#scope, checkKeys(keys, 'deleteMany()')))
   }
 
   /** Deletes every entry, keeps the indexes, and returns how many entries there were. */
   clear(): Promise<number> {
-    return clearModel(this.#core, this.#scope)
+    return this.#call(() => clearModel(this.#core, this.#scope))
   }
 
-  search(where?: Where): Search<Value> {
-    const everything = new Search(this.#source, EVERYTHING)
+  search(where?: Where<Fields>): Search<Value, Fields, Input> {
+    const everything = new Search<Value, Fields, Input>(this.#source, EVERYTHING)
     return where === undefined ? everything : everything.where(where)
   }
 
+  /** Makes the field at `path` searchable by a name of your choice. */
+  index<Name extends string>(
+    name: Name,
+    options: PathIndexOptions,
+  ): Model<Value, Input, Fields & Record<Name, Untyped>>
   /** Makes a field searchable. The index is built by `reindex()`, or else by the model's next call. */
-  index(field: string, options?: IndexOptions): this {
+  index(field: FieldName<Fields>, options?: IndexOptions): this
+  /** Indexes several fields together, and makes each searchable. */
+  index(fields: readonly FieldName<Fields>[], options?: CompoundIndexOptions): this
+  index(field: unknown, options?: IndexOptions): unknown {
     this.#declare(indexDeclaration(field, options, this.#scope.database.types))
     return this
   }
 
   /** Gives a field a type, without an index. */
-  field(name: string, options: FieldOptions): this {
+  field(name: FieldName<Fields>, options: FieldOptions): this {
     this.#declare(fieldDeclaration(name, options, this.#scope.database.types))
     return this
   }
 
   /** Makes reads give instances of your class, and writes take them. */
-  wrap<Instance>(wrapper: Wrapper<Value, Instance>): Model<Instance> {
+  wrap<Instance>(wrapper: Wrapper<Value, Instance>): Model<Instance, Instance, Fields> {
     checkArgument(wrapper?.wrap, A_FUNCTION, 'wrap')
     checkArgument(wrapper.unwrap, A_FUNCTION, 'unwrap')
     this.#core.wrapper = wrapper
-    return this as Model<Untyped>
+    return this as Untyped
   }
 
   /** Rebuilds every index from the documents. */
-  async reindex(options?: ReindexOptions): Promise<void> {
-    await this.#core.state.redefine(this.#scope, { ...checkReindexOptions(options), always: true })
+  reindex(options?: ReindexOptions): Promise<void> {
+    return this.#call(async () => {
+      await this.#core.state.redefine(this.#scope, { ...checkReindexOptions(options), always: true })
+    })
   }
 
   indexes(): Promise<IndexInfo[]> {
-    return this.#core.state.read(this.#scope, undefined, ({ layout: { definition } }) =>
-      definition.fields.map(({ name, path }) => {
-        const isa = definition.types.find((type) => sameJson(type.path, path))?.isa
-        return { field: name, ...(isa && { isa }) }
-      }),
+    return this.#call(() =>
+      this.#core.state.read(this.#scope, undefined, ({ layout }) => indexInfos(layout.definition)),
     )
   }
 
   /** Removes an index and returns whether there was one. The field keeps its type. */
-  async dropIndex(field: string): Promise<boolean> {
-    const names = [checkName(field, 'field')]
-    return this.#core.state.redefine(this.#scope, { change: (definition) => withoutIndex(definition, names) })
+  dropIndex(field: string | readonly string[]): Promise<boolean> {
+    return this.#call(() => {
+      const names = indexNames(field)
+      return this.#core.state.redefine(this.#scope, {
+        change: (definition) => withoutIndex(definition, names),
+      })
+    })
+  }
+
+  /**
+   * Rewrites every document, all or none, once for each name and database. Returns whether this call did.
+   *
+   * @example
+   * await users.migrate('add-roles', (user) => ({ ...user, roles: [] }))
+   */
+  migrate(
+    name: string,
+    change: (data: Untyped, key: string) => unknown,
+    options?: MigrateOptions,
+  ): Promise<boolean> {
+    return this.#call(() => {
+      const { validate = true } = checkOptions(options, { validate: A_BOOLEAN }, 'migrate()')
+      checkArgument(change, A_FUNCTION, 'The callback of migrate()')
+      return migrate(this.#core, this.#scope, checkName(name, 'migration'), change, validate)
+    })
+  }
+
+  /** Listens to this store's committed writes to the model. Returns a function that stops. */
+  on(event: 'change', listener: (change: Change<Value>) => unknown): () => void {
+    checkArgument(event, oneOf('change'), "An event's name")
+    checkArgument(listener, A_FUNCTION, 'A listener')
+    return this.#scope.database.changes.listen(this.name, ({ type, key, data }) =>
+      listener(
+        (data ? { type, key, value: this.#core.wrapped(key, data()) } : { type, key }) as Change<Value>,
+      ),
+    )
+  }
+
+  #call(call: () => MaybePromise<unknown>): Promise<Untyped> {
+    return this.#scope.database.plugins.call(call)
   }
 
   #declare(declaration: Declaration): void {

@@ -1,5 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import type { Transaction } from '../database/transaction.js'
+import type { Dialect } from '../engine/dialect.js'
+import type { Engine } from '../engine/engine.js'
+import { compile } from '../engine/statement.js'
 import { inDocument } from '../errors.js'
 import { parseStored } from '../values/decode.js'
 import { type Catalog, revised } from './catalog.js'
@@ -30,19 +33,46 @@ export async function rebuild(
   const entry = revised({ ...definition, build: randomBytes(6).toString('hex') })
   const layout = new Layout(catalog, model, entry)
 
-  const prefix = sideTablePrefix(model)
-  for (const name of await engine.tableNames(session)) {
-    if (name.startsWith(prefix)) await session.define(dialect.builder.schema.dropTable(name).compile().sql)
+  const prefix = sideTablePrefix(model).toLowerCase()
+  const old = (await engine.tableNames(session)).filter((name) => name.toLowerCase().startsWith(prefix))
+  if (!engine.isConcurrent) for (const name of old) await session.define(dropSql(dialect, name))
+  else {
+    // Dropping a table would hold up its readers until the commit, or could not be undone.
+    const unused = dialect.definesAside ? layout.sideTables.map(({ name }) => name) : []
+    transaction.afterwards((kept) => (kept === undefined ? undefined : dropAll(engine, kept ? old : unused)))
   }
+
+  const trees = layout.sideTables.flatMap((table) => table.createIndexesSql())
   for (const table of layout.sideTables) await session.define(table.createTableSql())
-  await fill(transaction, layout, onProgress)
+  if (dialect.definesAside) for (const sql of trees) await session.define(sql)
+  await layout.expiry?.purgeAll(transaction)
+  const count = await fill(transaction, layout, onProgress)
   // A B-tree is quicker to build from a full table than to keep up while the table fills.
-  for (const table of layout.sideTables) for (const sql of table.createIndexesSql()) await session.define(sql)
+  if (!dialect.definesAside) for (const sql of trees) await session.define(sql)
+  if (dialect.analyze && count >= FEWEST_ANALYZED) {
+    for (const { name } of layout.sideTables) await session.run(...compile(dialect, dialect.analyze(name)))
+  }
   await catalog.save(session, model, entry)
   return layout
 }
 
-async function fill({ session }: Transaction, layout: Layout, onProgress?: OnProgress): Promise<void> {
+/** Statistics on a small table would mislead the planner once it had grown. */
+const FEWEST_ANALYZED = 1000
+
+function dropSql({ builder }: Dialect, table: string): string {
+  return builder.schema.dropTable(table).ifExists().compile().sql
+}
+
+async function dropAll(engine: Engine, tables: readonly string[]): Promise<void> {
+  try {
+    for (const name of tables) await engine.session.run(dropSql(engine.dialect, name), [])
+  } catch {
+    // They are out of use, and the model's next rebuild drops them.
+  }
+}
+
+async function fill(transaction: Transaction, layout: Layout, onProgress?: OnProgress): Promise<number> {
+  const { session } = transaction
   const { model, documents, definition } = layout
   const total = onProgress ? await documents.count(session) : 0
   // Reading an indexed field checks its type anyway.
@@ -60,9 +90,10 @@ async function fill({ session }: Transaction, layout: Layout, onProgress?: OnPro
         throw inDocument(error, model, key)
       }
     }
-    for (const [at, table] of layout.sideTables.entries()) await table.insert(session, rows[at] ?? [])
+    for (const [at, table] of layout.sideTables.entries()) await table.insert(transaction, rows[at] ?? [])
     done += batch.length
     onProgress?.({ model, done, total })
   }
   if (done === 0) onProgress?.({ model, done, total })
+  return done
 }

@@ -1,129 +1,135 @@
 import { sql } from 'kysely'
-import QuickLRU from 'quick-lru'
 import type { Sql } from '../engine/dialect.js'
-import type { Parameters } from '../engine/engine.js'
-import { Statement } from '../engine/statement.js'
 import { quote, StoreError } from '../errors.js'
 import { Binder, type Column, type LazySql, windowSql } from '../search/binder.js'
 import { effectiveOrder } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
 import type { Condition, OrderTerm, Query } from '../search/query.js'
-import type { IndexedField } from './indexed-field.js'
+import type { FieldColumn } from './field-column.js'
 import { KEY, KeyColumn } from './key-column.js'
 import type { Layout } from './layout.js'
 
-const CACHED_SHAPES = 500
+/** `entries` is the key and the text. `positions` adds the whole sort key of each term of the order. */
+export type Output = 'texts' | 'keys' | 'entries' | 'positions' | 'count'
 
-export type Output = 'texts' | 'keys' | 'entries' | 'count'
-
-/** Turns searches of models into SQL, compiling each shape of search once. */
-export class SelectCompiler {
-  readonly #statements = new QuickLRU<string, Statement>({ maxSize: CACHED_SHAPES })
-
-  /** The statement has no rows, or a count of 0, unless `layout` is current. */
-  compile(layout: Layout, query: Query, output: Output): [sql: string, parameters: Parameters] {
-    const select = new Select(layout, query, output)
-    const { binder } = select
-    const shape = `${layout.revision}${layout.contents}${output}${binder.shape}\0${layout.model}`
-    let statement = binder.isReusable ? this.#statements.get(shape) : undefined
-    if (!statement) {
-      statement = new Statement(binder.dialect, sql`${select.toSql()}`)
-      if (binder.isReusable) this.#statements.set(shape, statement)
-    }
-    return [statement.sql, statement.bind(binder.values)]
-  }
-}
-
-/** The side table is `s` and the documents are `d`. Each is read only if the search needs it. */
-class Select {
+/** The SQL of one search of a model. It reads the side table `s` if it can, or else the documents `d`. */
+export class Select {
   readonly binder: Binder
-  #sideTable: string | undefined
-  readonly #keyRef: LazySql = () => (this.#sideTable ? sql.id('s', 'key') : sql.id('d', '__key__'))
+  /** The fields of the order whose clipped sort keys could misplace a row. */
+  readonly clippedTerms: FieldColumn[] = []
+  #usesSideTable = false
+  readonly #keyRef: LazySql = () => (this.#usesSideTable ? sql.id('s', 'key') : sql.id('d', '__key__'))
   readonly #where: LazySql
-  readonly #order: LazySql[] = []
+  readonly #now: LazySql | undefined
+  readonly #order: { value: LazySql; term: LazySql }[] = []
 
+  /** `byWholeKeys` orders exactly, and without a B-tree. */
   constructor(
     readonly layout: Layout,
     readonly query: Query,
     readonly output: Output,
+    readonly byWholeKeys = false,
   ) {
     this.binder = new Binder(layout.database.dialect, (field) => this.#column(field))
     this.#where = this.binder.condition({ kind: 'and', parts: query.conditions })
+    this.#now = layout.expiry && this.binder.value(Date.now())
     // A count has no order, but fails where `all()` would.
-    for (const { field } of query.order) if (field !== KEY) this.#field(field)
+    for (const { field } of query.order) if (field !== KEY) this.#orderable(field)
     if (output === 'count') return
-    for (const term of effectiveOrder(query.order, KEY)) this.#order.push(this.#orderSql(term))
-    this.binder.shape += `|${query.limit}|${query.offset}`
+    for (const term of effectiveOrder(query.order, KEY)) this.#addOrder(term)
+    this.binder.shape += `|${query.limit}|${query.offset}|${byWholeKeys}`
+  }
+
+  /** Makes the side table the one that is read. */
+  joined(name: string): FieldColumn {
+    const column = this.#field(name)
+    this.#usesSideTable = true
+    return column
   }
 
   #column(field: string): Column {
-    return field === KEY ? new KeyColumn(this.#keyRef) : this.#joined(field)
+    return field === KEY ? new KeyColumn(this.#keyRef) : this.joined(field)
   }
 
-  #joined(name: string): IndexedField {
-    const field = this.#field(name)
-    this.#sideTable = field.table
-    return field
-  }
-
-  #field(name: string): IndexedField {
-    const field = this.layout.fields.get(name)
-    if (field) return field
+  #field(name: string): FieldColumn {
+    const column = this.layout.columns.get(name)
+    if (column) return column
     if (/^[-$]/.test(name))
       throw invalidQuery(`${quote(name)} is not an operator here. Use -and, -or or -not.`)
     const { model, database } = this.layout
     const fix = `store.model(${quote(model)}).index(${quote(name)})`
     const where = database.settings.readonly ? ', in a store that is not read-only' : ''
-    throw new StoreError(
-      'NOT_INDEXED',
-      `The field ${quote(name)} has no index. Declare one${where}: ${fix}`,
-      {
-        model,
-        field: name,
-      },
-    )
+    const message = `The field ${quote(name)} has no index. Declare one${where}: ${fix}`
+    throw new StoreError('NOT_INDEXED', message, { model, field: name })
   }
 
-  #orderSql(term: OrderTerm): LazySql {
+  #orderable(name: string): void {
+    if (!this.#field(name).field.definition.multi) return
+    throw invalidQuery(`${quote(name)} has many values an entry, so it cannot order a search.`)
+  }
+
+  #addOrder({ field, descending }: OrderTerm): void {
     const { binder } = this
-    binder.shape += term.descending ? '|desc' : '|asc'
-    if (term.field !== KEY) {
-      const field = this.#joined(term.field)
-      binder.shape += field.id
-      return field.orderSql(term, binder)
+    binder.shape += descending ? '|desc' : '|asc'
+    if (field !== KEY) {
+      const column = this.joined(field)
+      binder.shape += column.id
+      if (column.field.longColumn && !this.byWholeKeys) this.clippedTerms.push(column)
+      const sorted = this.byWholeKeys ? column.wholeSortKey : column.sortKey
+      this.#order.push({
+        value: column.wholeSortKey,
+        term: () => binder.dialect.ordered(sorted(), descending),
+      })
+      return
     }
     const isFirst = this.#order.length === 0
-    return () => {
-      const walksRange = isFirst && this.#sideTable && narrowing(this.query.conditions) === 'range'
+    const term = (): Sql => {
+      const walksRange = isFirst && this.#usesSideTable && narrowing(this.query.conditions) === 'range'
       const key = walksRange ? binder.dialect.withoutIndex(this.#keyRef()) : this.#keyRef()
-      return term.descending ? sql`${key} desc` : key
+      return descending ? sql`${key} desc` : key
     }
+    this.#order.push({ value: this.#keyRef, term })
   }
 
-  toSql(): Sql {
-    const { layout, output, query } = this
-    const key = this.#keyRef()
-    const text = sql.id('d', '__value__')
-    const columns = { texts: text, keys: key, entries: sql`${key}, ${text}`, count: sql`count(*)` }[output]
-
-    const documents = sql`${layout.documentsTable} d`
-    const inModel = sql`${sql.id('d', '__model__')} = ${layout.model}`
-    let tables: Sql = documents
-    let conditions = [layout.isCurrentSql, inModel, this.#where()]
-    if (this.#sideTable) {
-      const side = sql`${sql.id(this.#sideTable)} s`
-      if (output === 'texts' || output === 'entries') {
-        tables = this.binder.dialect.joinInOrder(side, documents)
-        conditions.push(sql`${sql.id('d', '__key__')} = ${key}`)
-      } else {
-        tables = side
-        conditions = conditions.filter((condition) => condition !== inModel)
-      }
+  /** `from` and `where`. They match nothing unless the layout is current. */
+  matchesSql(): Sql {
+    const { layout } = this
+    const conditions = [layout.isCurrentSql, this.#where()]
+    if (layout.expiry && this.#now) {
+      conditions.push(
+        sql`coalesce(${layout.expiry.timeSql(this.#keyRef())}, ${sql.lit(Number.MAX_SAFE_INTEGER)}) > ${this.#now()}`,
+      )
     }
-    const select = sql`select ${columns} from ${tables} where ${sql.join(conditions, sql` and `)}`
-    if (output === 'count') return select
-    const order = sql.join(this.#order.map((term) => term()))
-    return sql`${select} order by ${order}${windowSql(query.limit, query.offset)}`
+    const table = this.#usesSideTable ? sql`${sql.id(layout.mainTable)} s` : sql`${layout.documentsTable} d`
+    if (!this.#usesSideTable) conditions.push(this.#inModel())
+    return sql`from ${table} where ${sql.join(conditions, sql` and `)}`
+  }
+
+  /** With `clippedTerms`, a last column is not null where a row's sort key was clipped. */
+  toSql(): Sql {
+    const { output, query } = this
+    if (output === 'count') return sql`select count(*) ${this.matchesSql()}`
+    const columns = output === 'texts' ? [] : [sql`${this.#keyRef()} as ${sql.id('key')}`]
+    if (output !== 'keys') columns.push(sql`${this.#textSql()}`)
+    if (output === 'positions') for (const { value } of this.#order) columns.push(sql`${value()}`)
+    const areLong = this.clippedTerms.map(
+      (column) => sql`${column.ref(column.field.longColumn as string)} is not null`,
+    )
+    if (areLong.length > 0) columns.push(sql`case when ${sql.join(areLong, sql` or `)} then 1 end`)
+    const order = sql.join(this.#order.map(({ term }) => term()))
+    return sql`select ${sql.join(columns)} ${this.matchesSql()} order by ${order}${windowSql(query.limit, query.offset)}`
+  }
+
+  #inModel(): Sql {
+    return sql`${sql.id('d', '__model__')} = ${this.layout.model}`
+  }
+
+  /** A subquery, where a join would let a planner without statistics walk all the documents. */
+  #textSql(): Sql {
+    const text = sql.id('d', '__value__')
+    if (!this.#usesSideTable) return text
+    const isItsOwn = sql`${this.#inModel()} and ${sql.id('d', '__key__')} = ${this.#keyRef()}`
+    return sql`(select ${text} from ${this.layout.documentsTable} d where ${isItsOwn})`
   }
 }
 

@@ -18,6 +18,14 @@ export type Clause =
 
 export type Condition = Logic<Clause>
 
+/** As an operand: where an item stands in one field's order, in its source's own terms. */
+export class Place {
+  /** Before every value, and after null. */
+  static readonly LEAST: Place = new Place('')
+
+  constructor(readonly text: string) {}
+}
+
 export interface OrderTerm {
   readonly field: string
   readonly descending: boolean
@@ -42,4 +50,14 @@ export function atMost(query: Query, most: number): Query {
 /** How many of `matches` fall between the offset and the limit. */
 export function windowSize({ limit, offset }: Query, matches: number): number {
   return Math.max(0, Math.min(matches - offset, limit ?? matches))
+}
+
+export function isWindowed({ limit, offset }: Query): boolean {
+  return limit !== undefined || offset > 0
+}
+
+/** Those of the named items that meet the query's conditions, whatever its order and window. */
+export function among(query: Query, identity: string, operands: readonly unknown[]): Query {
+  const named: Condition = { kind: 'field', field: identity, test: { kind: 'in', operands } }
+  return { ...EVERYTHING, conditions: [named, ...query.conditions] }
 }

@@ -1,10 +1,12 @@
 import { describe } from '../errors.js'
+import { A_FUNCTION, ANYTHING, checkArgument, checkOptions } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
+import { type Page, type PageOptions, readPage } from './paging.js'
 import { parseOrder } from './parse-order.js'
 import { invalidQuery, parseWhere } from './parse-where.js'
 import { atMost, type Query } from './query.js'
 import type { Source, SqlText } from './source.js'
-import type { AnyFields, Order, Where } from './where.js'
+import type { AnyFields, FieldName, NumberName, Order, Where } from './where.js'
 
 /**
  * A search that has not run yet. Refining it returns a new one, and leaves this one as it is.
@@ -12,10 +14,10 @@ import type { AnyFields, Order, Where } from './where.js'
  * @example
  * await store.search('Artist', { genre: 'rock' }).orderBy('name').limit(10).all()
  */
-export class Search<Item = Untyped, Fields = AnyFields> implements AsyncIterable<Item> {
+export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements AsyncIterable<Item> {
   readonly #source: Source<Item>
   readonly #query: Query
-  #cursor: AsyncGenerator<Item, undefined> | undefined
+  #cursor: AsyncIterator<Item, undefined> | undefined
 
   /** @internal */
   constructor(source: Source<Item>, query: Query) {
@@ -58,29 +60,89 @@ export class Search<Item = Untyped, Fields = AnyFields> implements AsyncIterable
   }
 
   all(): Promise<Item[]> {
-    return this.#source.items(this.#query)
+    return this.#source.call(() => this.#source.items(this.#query))
   }
 
-  async first(): Promise<Item | undefined> {
-    return (await this.#source.items(atMost(this.#query, 1)))[0]
+  first(): Promise<Item | undefined> {
+    return this.#source.call(async () => (await this.#source.items(atMost(this.#query, 1)))[0])
   }
 
   /** The length that `all()` would have. */
   count(): Promise<number> {
-    return this.#source.count(this.#query)
+    return this.#source.call(() => this.#source.count(this.#query))
   }
 
   keys(): Promise<string[]> {
-    return this.#source.keys(this.#query)
+    return this.#source.call(() => this.#source.keys(this.#query))
   }
 
   entries(): Promise<[key: string, value: Item][]> {
-    return this.#source.entries(this.#query)
+    return this.#source.call(() => this.#source.entries(this.#query))
+  }
+
+  /**
+   * One page of the results. Pass its `next` as `after` to get the following one.
+   *
+   * @example
+   * const { items, next } = await search.page({ size: 20, after: request.cursor })
+   */
+  page(options: PageOptions): Promise<Page<Item>> {
+    return this.#source.call(() => {
+      const { size } = checkOptions(options, { size: ANYTHING, after: ANYTHING }, 'page()')
+      checkCount(size as number, 'The size of page()', 1)
+      return readPage(this.#source, this.#query, options)
+    })
+  }
+
+  /** The field's least value, or `undefined` if no match has one. */
+  min<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
+    return this.#over(field, () => this.#source.extreme(this.#query, field, false))
+  }
+
+  max<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
+    return this.#over(field, () => this.#source.extreme(this.#query, field, true))
+  }
+
+  /** The sum of the field's numbers. Other values are left out. */
+  sum(field: NumberName<Fields>): Promise<number> {
+    return this.#over(field, async () => (await this.#source.total(this.#query, field)).sum)
+  }
+
+  /** The mean of the field's numbers, or `undefined` if there are none. */
+  avg(field: NumberName<Fields>): Promise<number | undefined> {
+    return this.#over(field, async () => {
+      const { sum, count } = await this.#source.total(this.#query, field)
+      return count > 0 ? sum / count : undefined
+    })
+  }
+
+  /** The field's values, in order and without null. */
+  distinct<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name][]> {
+    return this.#over(field, async () =>
+      (await this.#source.groups(this.#query, field)).map(([value]) => value),
+    )
+  }
+
+  /** How many matches have each of the field's `distinct` values. */
+  countBy<Name extends FieldName<Fields>>(field: Name): Promise<Map<Fields[Name], number>> {
+    return this.#over(field, async () => new Map(await this.#source.groups(this.#query, field)))
+  }
+
+  /** Deletes all the matches or none, and returns their number. */
+  delete(): Promise<number> {
+    return this.#source.call(() => this.#source.delete(this.#query))
+  }
+
+  /** Replaces each match with what `change` returns, all or none, and returns their number. */
+  update(change: (item: Item, key: string) => Input | Promise<Input>): Promise<number> {
+    return this.#source.call(() =>
+      this.#source.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
+    )
   }
 
   /** The next result on this object's own cursor, and `undefined` after the last. */
   async next(): Promise<Item | undefined> {
-    this.#cursor ??= this.#source.iterate(this.#query)
+    this.#cursor ??= this[Symbol.asyncIterator]()
     const cursor = this.#cursor
     try {
       return (await cursor.next()).value
@@ -93,17 +155,25 @@ export class Search<Item = Untyped, Fields = AnyFields> implements AsyncIterable
 
   /** Visits each match once, holding one batch at a time. The loop may read and write. */
   [Symbol.asyncIterator](): AsyncIterator<Item, undefined> {
-    return this.#source.iterate(this.#query)
+    const items = this.#source.iterate(this.#query)
+    return { next: () => this.#source.call(() => items.next()) }
   }
 
   /** The statement that `all()` runs. */
   toSQL(): Promise<SqlText> {
-    return this.#source.toSQL(this.#query)
+    return this.#source.call(() => this.#source.toSQL(this.#query))
   }
 
   /** The engine's plan for `all()`, a step a line. */
-  async explain(): Promise<string> {
-    return (await this.#source.explain(this.#query)).join('\n')
+  explain(): Promise<string> {
+    return this.#source.call(async () => (await this.#source.explain(this.#query)).join('\n'))
+  }
+
+  #over(field: unknown, aggregate: () => Promise<unknown>): Promise<Untyped> {
+    return this.#source.call(() => {
+      if (typeof field === 'string') return aggregate()
+      throw invalidQuery(`An aggregate takes a field's name, not ${describe(field)}.`)
+    })
   }
 
   #with(changes: Partial<Query>): this {
@@ -112,7 +182,7 @@ export class Search<Item = Untyped, Fields = AnyFields> implements AsyncIterable
   }
 }
 
-function checkCount(count: number, call: string): number {
-  if (Number.isSafeInteger(count) && count >= 0) return count
-  throw invalidQuery(`${call} takes whole numbers from 0 up, not ${describe(count)}.`)
+function checkCount(count: number, call: string, least = 0): number {
+  if (Number.isSafeInteger(count) && count >= least) return count
+  throw invalidQuery(`${call} takes whole numbers from ${least} up, not ${describe(count)}.`)
 }

@@ -6,7 +6,9 @@ export type AnyFields = Record<string, Untyped>
 
 type OneOrMore<T> = T | readonly T[]
 type Dashed<Name extends string> = Name | `-${Name}`
-type TextOperand<V> = [Extract<V, string | URL>] extends [never] ? never : OneOrMore<string>
+/** `DateTime` and `URI` fields take text too, and numbers compare with `bigint`s. */
+type Operand<V> = V extends Date | URL ? V | string : V extends bigint ? V | number : V
+type TextOperand<V> = [Extract<V, string>] extends [never] ? never : OneOrMore<string>
 
 type Operators<V> = { eq?: V | null } & {
   [Name in '=' | '!=' | '<>' | 'ne']?: OneOrMore<V | null>
@@ -26,12 +28,17 @@ type FieldTest<V> =
 export type Where<Fields = AnyFields> = string extends keyof Fields
   ? object
   :
-      | ({ [Name in keyof Fields]?: FieldTest<Fields[Name]> } & {
+      | ({ [Name in keyof Fields]?: FieldTest<Operand<Fields[Name]>> } & {
           [Name in '-and' | '-or' | '-not']?: Where<Fields>
         })
       | readonly Where<Fields>[]
 
 export type FieldName<Fields> = keyof Fields & string
+
+/** The fields that may hold a number. */
+export type NumberName<Fields> = {
+  [Name in FieldName<Fields>]: [Extract<Fields[Name], number | bigint>] extends [never] ? never : Name
+}[FieldName<Fields>]
 
 /** `'name'`, `'name DESC'`, `{ '-desc': 'name' }`, or an array of these. */
 export type Order<Fields = AnyFields> = OneOrMore<

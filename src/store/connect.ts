@@ -1,7 +1,7 @@
 import { Database } from '../database/database.js'
 import { Scope } from '../database/scope.js'
 import { Registry } from '../model/registry.js'
-import { A_BOOLEAN, anIntegerFrom, checkOptions, oneOf } from '../values/arguments.js'
+import { A_BOOLEAN, AN_OBJECT, anIntegerFrom, checkOptions, oneOf } from '../values/arguments.js'
 import { DEFAULT_MAX_VALUE_BYTES } from '../values/limits.js'
 import { Store } from './store.js'
 
@@ -14,6 +14,8 @@ export interface ConnectOptions {
   durability?: 'full' | 'relaxed'
   /** The largest value that a write accepts, as JSON. The default is 8 MiB. */
   maxValueBytes?: number
+  /** Options for the pool of `pg` or `mysql2`, such as its size and TLS, or for better-sqlite3. */
+  driver?: object
 }
 
 const LONGEST_TIMER = 2 ** 31 - 1
@@ -25,6 +27,7 @@ const OPTION_RULES = {
   timeout: anIntegerFrom(0, LONGEST_TIMER),
   durability: oneOf('full', 'relaxed'),
   maxValueBytes: anIntegerFrom(1, LARGEST_VALUE_LIMIT),
+  driver: AN_OBJECT,
 }
 
 /**
@@ -39,8 +42,9 @@ export async function connect(target: string | URL, options?: ConnectOptions): P
     timeout = 5000,
     durability = 'full',
     maxValueBytes = DEFAULT_MAX_VALUE_BYTES,
+    driver = {},
   } = checkOptions(options, OPTION_RULES, 'connect()')
-  const database = await Database.open(target, { readonly, timeout, durability, maxValueBytes })
+  const database = await Database.open(target, { readonly, timeout, durability, maxValueBytes, driver })
   try {
     return new Store(await Registry.load(database), new Scope(database))
   } catch (error) {

@@ -1,4 +1,4 @@
-import { STASH_MODEL } from '../database/format.js'
+import { PERL_SCHEMA_DIGEST, STASH_MODEL } from '../database/format.js'
 import { StoreError } from '../errors.js'
 import type { Model } from '../model/model.js'
 import type { Key } from '../values/names.js'
@@ -20,9 +20,6 @@ export interface Stash {
   /** Returns how many values there were. */
   clear(): Promise<number>
 }
-
-/** Perl keeps these beside its users' values, and rebuilds its side tables if they go. */
-const PERL_SCHEMA_DIGEST = /^model?\..+\.index\.schema_digest$/s
 
 export class ModelStash implements Stash {
   readonly #store: StoreCalls

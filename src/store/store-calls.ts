@@ -1,15 +1,20 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { Kysely } from 'kysely'
 import { kyselyOn } from '../database/kysely-bridge.js'
+import type { Plugin } from '../database/plugins.js'
 import { Scope } from '../database/scope.js'
 import { finishedError, type Transaction as Level } from '../database/transaction.js'
 import { checkReindexOptions, Model, type ReindexOptions } from '../model/model.js'
 import type { Registry } from '../model/registry.js'
+import { A_SCHEMA } from '../model/validation.js'
+import type { DeleteOptions, SetOptions } from '../model/write-options.js'
 import type { Search } from '../search/search.js'
 import type { Where } from '../search/where.js'
-import { A_FUNCTION, checkArgument } from '../values/arguments.js'
+import { A_FUNCTION, checkArgument, checkOptions } from '../values/arguments.js'
 import type { TypeDefinition } from '../values/defined-types.js'
 import { checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
+import { type CheckResult, checkStore, readInfo, type StoreInfo } from './inspection.js'
 import { ModelStash, type Stash } from './stash.js'
 
 /** What a store and a transaction both offer. */
@@ -26,40 +31,49 @@ export class StoreCalls {
     this.#scope = scope
   }
 
+  /** The model of that name, whose writes are checked by a Standard Schema from now on. */
+  model<Schema extends StandardSchemaV1>(
+    name: string,
+    options: { schema: Schema },
+  ): Model<StandardSchemaV1.InferOutput<Schema>, StandardSchemaV1.InferInput<Schema>>
   /** The model of that name. It needs no creating. */
-  model<Value = Untyped>(name: string): Model<Value> {
+  model<Value = Untyped>(name: string): Model<NoInfer<Value>>
+  model(name: string, options?: { schema: StandardSchemaV1 }): Untyped {
     let model = this.#models.get(name)
     if (!model) {
       model = new Model(this.#registry.core(checkName(name, 'model')), this.#scope)
       this.#models.set(name, model)
     }
+    const schema =
+      options === undefined ? undefined : checkOptions(options, { schema: A_SCHEMA }, 'model()').schema
+    if (schema) this.#registry.core(name).schema = schema
     return model
   }
 
   /** The names of the models that have entries, in order. */
   models(): Promise<string[]> {
-    return this.#scope.read(undefined, (session) => this.#registry.storedNames(session))
+    return this.#call(() => this.#registry.storedNames(this.#scope))
   }
 
   /** Stores a value, in place of any under that key, and returns the key. */
-  set(model: string, key: Key, value: unknown): Promise<string>
+  set(model: string, key: Key, value: unknown, options?: SetOptions): Promise<string>
   /** Stores an object under a new UUID, and returns that. */
   set(model: string, value: object): Promise<string>
-  async set(model: string, first: Untyped, second?: unknown): Promise<string> {
-    return this.model(model).set(first, second)
+  set(model: string, first: Untyped, second?: unknown, options?: SetOptions): Promise<string> {
+    return this.#call(() => this.model(model).set(first, second, options))
   }
 
-  async get<Value = Untyped>(model: string, key: Key): Promise<NoInfer<Value> | undefined> {
-    return this.model(model).get(key)
+  get<Value = Untyped>(model: string, key: Key): Promise<NoInfer<Value> | undefined> {
+    return this.#call(() => this.model(model).get(key))
   }
 
-  async exists(model: string, key: Key): Promise<boolean> {
-    return this.model(model).exists(key)
+  exists(model: string, key: Key): Promise<boolean> {
+    return this.#call(() => this.model(model).exists(key))
   }
 
   /** Returns whether there was such an entry. */
-  async delete(model: string, key: Key): Promise<boolean> {
-    return this.model(model).delete(key)
+  delete(model: string, key: Key, options?: DeleteOptions): Promise<boolean> {
+    return this.#call(() => this.model(model).delete(key, options))
   }
 
   search(model: string, where?: Where): Search {
@@ -67,14 +81,21 @@ export class StoreCalls {
   }
 
   /** Builds the declarations that the database lacks, and returns the names of their models. */
-  async reindex(options?: ReindexOptions): Promise<string[]> {
-    const { onProgress } = checkReindexOptions(options)
-    if (!this.#scope.current()) this.#scope.database.checkOpen()
-    const rebuilt: string[] = []
-    for (const state of this.#registry.withDeclarations()) {
-      if (await state.buildDeclarations(this.#scope, onProgress)) rebuilt.push(state.name)
-    }
-    return rebuilt
+  reindex(options?: ReindexOptions): Promise<string[]> {
+    return this.#call(async () => {
+      const { onProgress } = checkReindexOptions(options)
+      if (!this.#scope.current()) this.#scope.database.checkOpen()
+      const rebuilt: string[] = []
+      for (const state of this.#registry.withDeclarations()) {
+        if (await state.buildDeclarations(this.#scope, onProgress)) rebuilt.push(state.name)
+      }
+      return rebuilt
+    })
+  }
+
+  /** Removes every expired entry, a batch at a time, and returns their number. */
+  purgeExpired(): Promise<number> {
+    return this.#call(() => this.#registry.purgeExpired(this.#scope))
   }
 
   /**
@@ -84,15 +105,35 @@ export class StoreCalls {
    * @example
    * await store.transaction(async (tx) => tx.set('Counter', 'hits', (await tx.get('Counter', 'hits')) + 1))
    */
-  async transaction<Result>(callback: (tx: StoreCalls) => Result | Promise<Result>): Promise<Result> {
-    checkArgument(callback, A_FUNCTION, 'The argument of transaction()')
-    return this.#scope.transaction((scope) => callback(new StoreCalls(this.#registry, scope)))
+  transaction<Result>(callback: (tx: StoreCalls) => Result | Promise<Result>): Promise<Result> {
+    return this.#call(() => {
+      checkArgument(callback, A_FUNCTION, 'The argument of transaction()')
+      return this.#scope.transaction((scope) => callback(new StoreCalls(this.#registry, scope)))
+    })
   }
 
   /** Starts a transaction that lasts until its `commit()` or `rollback()`. Only calls on it join it. */
-  async begin(): Promise<OpenTransaction> {
-    const level = await this.#scope.begin()
-    return new OpenTransaction(this.#registry, new Scope(this.#scope.database, level), level)
+  begin(): Promise<OpenTransaction> {
+    return this.#call(async () => {
+      const level = await this.#scope.begin()
+      return new OpenTransaction(this.#registry, new Scope(this.#scope.database, level), level)
+    })
+  }
+
+  /** The engine, the versions, and how much the store holds. */
+  info(): Promise<StoreInfo> {
+    return this.#call(() => readInfo(this.#registry, this.#scope))
+  }
+
+  /** Checks the engine's storage, every document, and the indexes against the documents. It changes nothing. */
+  check(): Promise<CheckResult> {
+    return this.#call(() => checkStore(this.#registry, this.#scope))
+  }
+
+  /** Adds a plug-in's handlers, after those already there. */
+  use(plugin: Plugin): this {
+    this.#scope.database.plugins.use(plugin)
+    return this
   }
 
   /**
@@ -118,6 +159,10 @@ export class StoreCalls {
   /** The driver's own handle. */
   get dbh(): Untyped {
     return this.#scope.database.engine.handle
+  }
+
+  #call<T>(call: () => Promise<T>): Promise<T> {
+    return this.#scope.database.plugins.call(call)
   }
 }
 

@@ -2,30 +2,50 @@
 import type { Scope } from '../database/scope.js'
 import { StoreError } from '../errors.js'
 import type { Registry } from '../model/registry.js'
+import { checkArgument, type Rule } from '../values/arguments.js'
+import { backUp, copyStore, type Parts } from './copying.js'
 import { StoreCalls } from './store-calls.js'
 
 /** An open store, from `connect()`. */
 export class Store extends StoreCalls implements AsyncDisposable {
-  readonly #scope: Scope
+  readonly #parts: Parts
 
   /** @internal */
   constructor(registry: Registry, scope: Scope) {
     super(registry, scope)
-    this.#scope = scope
+    this.#parts = { registry, scope }
+  }
+
+  /** Writes one moment's data to a new SQLite file, from any engine, while writes go on. */
+  backup(path: string | URL): Promise<void> {
+    return this.#outsideTransactions('backup()', () => backUp(this.#parts, path))
+  }
+
+  /** Copies all that this store holds into another, on any engine. It overwrites nothing there. */
+  copyTo(other: Store): Promise<void> {
+    const anotherStore: Rule = {
+      accepts: (one) => one instanceof Store && one !== this,
+      expected: 'another store',
+    }
+    return this.#outsideTransactions('copyTo()', () =>
+      copyStore(this.#parts, checkArgument(other, anotherStore, 'The argument of copyTo()').#parts),
+    )
   }
 
   /** Waits for the writes under way, then lets go of the database. */
-  async close(): Promise<void> {
-    if (this.#scope.current()) {
-      throw new StoreError(
-        'INVALID_ARGUMENT',
-        'close() would wait for the transaction that called it. Call it afterwards.',
-      )
-    }
-    await this.#scope.database.close()
+  close(): Promise<void> {
+    return this.#outsideTransactions('close()', () => this.#parts.scope.database.close())
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
+  }
+
+  #outsideTransactions(name: string, call: () => Promise<void>): Promise<void> {
+    const { scope } = this.#parts
+    return scope.database.plugins.call(() => {
+      if (!scope.current()) return call()
+      throw new StoreError('INVALID_ARGUMENT', `${name} cannot be part of a transaction. Call it afterwards.`)
+    })
   }
 }

@@ -7,6 +7,8 @@ export interface Rule {
   expected: string
 }
 
+/** For what is checked elsewhere. */
+export const ANYTHING: Rule = { accepts: () => true, expected: 'anything' }
 export const A_BOOLEAN: Rule = { accepts: (value) => typeof value === 'boolean', expected: 'true or false' }
 export const A_STRING: Rule = { accepts: (value) => typeof value === 'string', expected: 'a string' }
 export const A_FUNCTION: Rule = { accepts: (value) => typeof value === 'function', expected: 'a function' }

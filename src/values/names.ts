@@ -1,6 +1,9 @@
 import { describe, quote, StoreError } from '../errors.js'
 import { exceedsBytes, MAX_KEY_BYTES, MAX_NAME_BYTES } from './limits.js'
 
+/** Starts the names of the store's own tables. */
+export const RESERVED_PREFIX = '__NoSQL_'
+
 /** A string, or a safe integer that stands for its decimal string. */
 export type Key = string | number
 

@@ -1,5 +1,7 @@
+import { createHash } from 'node:crypto'
 import { types as is } from 'node:util'
 import { StoreError } from '../errors.js'
+import { exceedsBytes } from './limits.js'
 
 // A sort key is text whose byte order is the order of the scalars that it stands for. Engines
 // compare only sort keys, so they all agree, whatever their own types and collations.
@@ -31,6 +33,32 @@ export function toSortKey(scalar: Scalar): string | null {
   return KIND.bytes + Buffer.from(scalar).toString('hex')
 }
 
+/** The scalar that a sort key stands for. Numbers and `bigint`s share keys, so size decides which it is. */
+export function fromSortKey(sortKey: string): Scalar {
+  const rest = sortKey.slice(1)
+  switch (sortKey[0]) {
+    case KIND.text:
+      return unescapeText(rest)
+    case KIND.boolean:
+      return rest === '1'
+    case KIND.date:
+      return new Date(digitsToNumber(rest))
+    case KIND.url:
+      return new URL(rest)
+    case KIND.bytes:
+      return new Uint8Array(Buffer.from(rest, 'hex'))
+  }
+  const number = digitsToNumber(rest.slice(0, 16))
+  if (rest.length > 16) return BigInt(number) + BigInt(`0x${rest.slice(18)}`)
+  return Math.abs(number) > Number.MAX_SAFE_INTEGER && Math.abs(number) <= 2 ** 64 ? BigInt(number) : number
+}
+
+/** Sorts pairs by the sort key in front. JavaScript's own order of strings is not that of code points. */
+export function inKeyOrder<T>(pairs: [sortKey: string, item: T][]): T[] {
+  const withBytes = pairs.map(([sortKey, item]) => [Buffer.from(sortKey), item] as const)
+  return withBytes.sort(([a], [b]) => a.compare(b)).map(([, item]) => item)
+}
+
 /** The least text that sorts after everything that starts with `prefix`, if there is any. */
 export function afterPrefix(prefix: string): string | undefined {
   const characters = [...prefix]
@@ -58,6 +86,14 @@ export function escapeText(text: string): string {
     const code = character.charCodeAt(0)
     if (code <= 1) return code === 0 ? ESCAPED_NUL : ESCAPED_ONE
     return String.fromCharCode(BEFORE_SURROGATES, FIRST_SURROGATE_MARK + code - BEFORE_SURROGATES)
+  })
+}
+
+function unescapeText(text: string): string {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: this character leads an escape
+  return text.replace(/[\u0001\ud7ff]./gs, (pair) => {
+    if (pair[0] === ESCAPED_NUL[0]) return pair === ESCAPED_NUL ? '\u0000' : '\u0001'
+    return String.fromCharCode(pair.charCodeAt(1) - FIRST_SURROGATE_MARK + BEFORE_SURROGATES)
   })
 }
 
@@ -91,4 +127,27 @@ function bigintDigits(integer: bigint): string {
   const floor = (BigInt(nearest) > integer ? nearestBits - 1n : nearestBits).toString(16).padStart(16, '0')
   const rest = (integer - BigInt(digitsToNumber(floor))).toString(16)
   return floor + rest.length.toString(16).padStart(2, '0') + rest
+}
+
+// A server's B-tree holds a long sort key clipped: its head, then a hash of the whole. Clipped keys
+// are equal when the whole ones are, and in their order unless they share a head.
+
+/** No number's key is longer. */
+const HEAD_BYTES = 264
+const HASH_LENGTH = 32
+export const LONGEST_CLIPPED_KEY: number = HEAD_BYTES + 3 + HASH_LENGTH
+
+/** The shortest prefix that fills the head, or `undefined` if the whole key fits. */
+export function headOf(sortKey: string): string | undefined {
+  if (!exceedsBytes(sortKey, HEAD_BYTES)) return undefined
+  const bytes = Buffer.from(sortKey.slice(0, HEAD_BYTES + 1))
+  let end = HEAD_BYTES
+  while (((bytes[end] ?? 0) & 0xc0) === 0x80) end++
+  return bytes.toString('utf8', 0, end)
+}
+
+export function clipped(sortKey: string): string {
+  const head = headOf(sortKey)
+  if (head === undefined) return sortKey
+  return head + createHash('sha256').update(sortKey).digest('base64url').slice(0, HASH_LENGTH)
 }

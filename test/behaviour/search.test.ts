@@ -279,3 +279,25 @@ describe('a Search', () => {
     expect(await search.explain()).toMatch(/__NoSQL_Index_/)
   })
 })
+
+test('texts that differ only after 20 KB compare, sort, page and aggregate exactly', async () => {
+  const model = (await open()).model('A').index('text')
+  const texts = ['a', ...['', ...'abcdefgh', 'é', '😀'].map((end) => 'é'.repeat(10_240) + end), 'ë']
+  await model.setMany(texts.map((text, at) => [(at * 7) % texts.length, { text }]))
+  const positions = async (search) => (await search.all()).map(({ text }) => texts.indexOf(text))
+  const ordered = model.search().orderBy('text')
+  expect(await positions(ordered)).toEqual(range(texts.length))
+  expect(await positions(model.search().orderBy('text DESC').slice(2, 5))).toEqual([10, 9, 8])
+  expect(await positions(ordered.where({ text: { '>': texts[3], '<=': texts[6] } }))).toEqual([4, 5, 6])
+  expect(await positions(ordered.where({ text: [{ startsWith: texts[4] }, { like: '%éH' }] }))).toEqual([
+    4, 9,
+  ])
+  const { next } = await ordered.page({ size: 5 })
+  expect((await ordered.page({ size: 1, after: next })).items).toEqual([{ text: texts[5] }])
+  const long = ordered.where({ text: { startsWith: 'é' } })
+  expect([await long.min('text'), await long.max('text'), await ordered.distinct('text')]).toEqual([
+    texts[1],
+    texts[11],
+    texts,
+  ])
+})

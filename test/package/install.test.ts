@@ -47,12 +47,22 @@ test('publint and Are the Types Wrong accept the tarball', async () => {
 })
 
 test('it installs from a tarball', async () => {
-  await expectUsable(async (project) => {
+  const project = await expectUsable(async (project) => {
     // The addon that is already built saves minutes of compiling. The git test does a plain install.
     await run(project, 'npm', 'install', '--ignore-scripts', await pack())
     const addon = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node'
     cpSync(projectPath(addon), join(project, addon))
   })
+  // The drivers are optional, so they are missing here, and nothing is contacted.
+  for (const [scheme, driver] of [
+    ['postgres', 'pg'],
+    ['mariadb', 'mysql2'],
+  ]) {
+    const program = `import('dbix-nosql').then(({ connect }) => connect('${scheme}://127.0.0.1/test')).catch((error) => console.log(error.code, error.message))`
+    expect(await run(project, process.execPath, '-e', program)).toMatch(
+      new RegExp(`^UNSUPPORTED .*npm install ${driver}\n`),
+    )
+  }
 })
 
 test('it installs from a git URL', async () => {

@@ -49,6 +49,7 @@ describe('targets', () => {
       await expectCode(connect(target), 'INVALID_ARGUMENT')
     }
     await expectCode(connect(newFolder()), 'CONNECTION', /Check the path/)
+    await expectCode(connect('mssql://127.0.0.1/db'), 'UNSUPPORTED', /SQL Server is not supported/)
     const error = await expectCode(connect('redis://user:secret@127.0.0.1'), 'UNSUPPORTED', /redis/)
     expect(error.message).not.toContain('secret')
   })

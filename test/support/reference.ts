@@ -52,13 +52,28 @@ function testHolds(value, test) {
   return every(Object.entries(test).map(([operator, operand]) => operatorHolds(value, operator, operand)))
 }
 
+/** The operators of one test concern the same element. A test for null concerns the whole list. */
+function anyElementHolds(list, test) {
+  const elements = list.filter((element) => element != null)
+  const operators = Object.entries(isOperators(test) ? test : { '=': test })
+  const onElements = operators.filter(([, operand]) => operand !== null)
+  return (
+    operators.every(
+      ([operator, operand]) => operand !== null || (elements.length === 0) === (operator === '='),
+    ) &&
+    (onElements.length === 0 ||
+      elements.some((element) => testHolds(element, Object.fromEntries(onElements))))
+  )
+}
+
 function fieldHolds(value, test) {
-  if (!Array.isArray(test)) return testHolds(value, test)
+  if (!Array.isArray(test))
+    return Array.isArray(value) ? anyElementHolds(value, test) : testHolds(value, test)
   const each = (tests) => tests.map((one) => fieldHolds(value, one))
   return test[0] === '-and' ? every(each(test.slice(1))) : some(each(test))
 }
 
-const valueIn = ([key, document], field) =>
+export const valueIn = ([key, document], field) =>
   field === 'key' ? key : field.split('.').reduce((parent, step) => parent?.[step], document)
 
 function holds(entry, where) {

@@ -2,8 +2,9 @@ import { copyFileSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { expect, onTestFinished } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 import { connect, StoreError } from '../../src/index.js'
+import { createDatabase, SERVER_URLS } from './servers.js'
 
 export const engine = process.env.TEST_ENGINE
 
@@ -24,9 +25,12 @@ export function copyOfFixture(path) {
   return copy
 }
 
-/** An empty database on the engine under test. */
-export async function newTarget() {
-  return newFile()
+/** An empty database, on the engine under test unless another is named. */
+export async function newTarget(on = engine) {
+  if (on === 'sqlite') return newFile()
+  const { url, drop } = await createDatabase(SERVER_URLS[on])
+  onTestFinished(drop)
+  return url
 }
 
 /** A store that is closed when the test ends. */
@@ -85,4 +89,21 @@ export async function collect(iterable) {
   const items = []
   for await (const item of iterable) items.push(item)
   return items
+}
+
+/** Stops the clock that expiry goes by, and returns a function that moves it on. */
+export function stoppedClock() {
+  vi.useFakeTimers({ toFake: ['Date'] })
+  onTestFinished(() => vi.useRealTimers())
+  return (milliseconds) => vi.setSystemTime(Date.now() + milliseconds)
+}
+
+export async function expectSound(store) {
+  expect(await store.check()).toEqual({ ok: true, problems: [] })
+}
+
+export async function pagesOf(search, size) {
+  const pages = [await search.page({ size })]
+  while (pages.at(-1).next) pages.push(await search.page({ size, after: pages.at(-1).next }))
+  return pages.map(({ items }) => items)
 }

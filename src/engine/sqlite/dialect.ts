@@ -10,14 +10,24 @@ const grammar: Grammar = {
 export const sqliteDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
-  types: { name: 'text', key: 'text', document: 'text', integer: 'integer', real: 'real', sortKey: 'text' },
+  types: {
+    name: 'text',
+    key: 'text',
+    document: 'text',
+    integer: 'integer',
+    real: 'real',
+    sortKey: 'text',
+    longSortKey: 'text',
+  },
   tableOptions: { documents: '', compact: 'without rowid' },
   insertSizes: [1],
+  clipsSortKeys: false,
+  needsDescendingIndexes: false,
+  definesAside: false,
   ...ON_CONFLICT,
   inList: (column, texts) => sql`${column} in (select value from json_each(${JSON.stringify(texts)}))`,
   likeSubject: (text) => text,
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
-  // SQLite never reorders a cross join.
-  joinInOrder: (first, second) => sql`${first} cross join ${second}`,
+  unplanned: (value) => value,
   withoutIndex: (column) => sql`+${column}`,
 }

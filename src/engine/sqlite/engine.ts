@@ -1,11 +1,22 @@
 import { mkdirSync, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { pathToFileURL } from 'node:url'
 import Driver from 'better-sqlite3'
 import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
-import type { Connection, Engine, EngineOptions, MaybePromise, Parameters, Session } from '../engine.js'
-import { busy, Mutex } from '../mutex.js'
+import type {
+  BeginOptions,
+  Connection,
+  Engine,
+  EngineInfo,
+  EngineOptions,
+  MaybePromise,
+  Parameters,
+  Session,
+} from '../engine.js'
+import { busy, Turns } from '../turns.js'
+import { SqliteConnection } from './connection.js'
 import { sqliteDialect } from './dialect.js'
 import { translateError } from './errors.js'
 import { SqliteSession } from './session.js'
@@ -37,15 +48,16 @@ export function openSqlite(target: string, options: EngineOptions): Engine {
 }
 
 /** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
-function openSession(path: string, readonly: boolean): SqliteSession {
-  return new SqliteSession(new Driver(path, { readonly, timeout: 0 }))
+function openSession(path: string, { driver, readonly }: EngineOptions): SqliteSession {
+  return new SqliteSession(new Driver(path, { ...driver, readonly, timeout: 0 }))
 }
 
 class SqliteEngine implements Engine {
   readonly dialect: Dialect = sqliteDialect
+  readonly isConcurrent: boolean = false
   readonly #main: SqliteSession
   /** Held while `#main` is in a transaction. */
-  readonly #lock: Mutex
+  readonly #lock: Turns
   /** Serves reads meanwhile, so that they neither wait nor see uncommitted writes. */
   #spare: SqliteSession | undefined
 
@@ -63,8 +75,8 @@ class SqliteEngine implements Engine {
     readonly path: string,
     readonly options: EngineOptions,
   ) {
-    this.#main = openSession(path, options.readonly)
-    this.#lock = new Mutex(options.timeout)
+    this.#main = openSession(path, options)
+    this.#lock = new Turns(options.timeout)
   }
 
   get handle(): Driver.Database {
@@ -89,33 +101,28 @@ class SqliteEngine implements Engine {
     for (const pragma of pragmas) await this.session.query(`pragma ${pragma}`, [])
   }
 
-  async begin(): Promise<Connection> {
+  async begin({ snapshot }: BeginOptions = {}): Promise<Connection> {
+    if (snapshot && this.path !== MEMORY) return this.#snapshot()
     const main = this.#main
     // A deferred transaction could fail, without waiting, on its first write.
     await this.#lockAnd(() => main.run(this.options.readonly ? 'begin' : 'begin immediate', []))
-    const rollback = (): void => {
-      try {
-        if (main.driver.inTransaction) main.run('rollback', [])
-      } catch {
-        // SQLite abandons the transaction even when the rollback reports an I/O error.
-      }
-      this.#lock.release()
+    return new SqliteConnection(main, () => this.#lock.release())
+  }
+
+  async #snapshot(): Promise<Connection> {
+    const reader = this.#openReader()
+    try {
+      reader.run('begin', [])
+      // The snapshot is taken at the first read.
+      await this.#poll(
+        () => reader.column('pragma schema_version', []),
+        performance.now() + this.options.timeout,
+      )
+    } catch (error) {
+      reader.driver.close()
+      throw error
     }
-    return {
-      rows: (sql, parameters) => main.rows(sql, parameters),
-      column: (sql, parameters) => main.column(sql, parameters),
-      run: (sql, parameters) => main.run(sql, parameters),
-      query: (sql, parameters) => main.query(sql, parameters),
-      define: (sql) => main.query(sql, []),
-      rollback,
-      commit: (): void => {
-        try {
-          main.run('commit', [])
-        } finally {
-          rollback()
-        }
-      },
-    }
+    return new SqliteConnection(reader, () => reader.driver.close())
   }
 
   async tableNames(session: Session): Promise<string[]> {
@@ -125,6 +132,27 @@ class SqliteEngine implements Engine {
 
   async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
     return (await session.rows(`explain query plan ${sql}`, parameters)).map((row) => String(row[3]))
+  }
+
+  async describe(session: Session): Promise<EngineInfo> {
+    const [version] = await session.column('select sqlite_version()', [])
+    const info = { engine: 'sqlite', engineVersion: String(version) } as const
+    if (this.path === MEMORY) return { ...info, url: MEMORY }
+    const files = [this.path, `${this.path}-wal`].flatMap(
+      (path) => statSync(path, { throwIfNoEntry: false }) ?? [],
+    )
+    // Opening the database makes an empty WAL, which is no change.
+    const written = files.filter(({ size }, at) => at === 0 || size > 0)
+    return {
+      ...info,
+      url: pathToFileURL(this.path).href,
+      size: files.reduce((sum, { size }) => sum + size, 0),
+      modified: new Date(Math.max(...written.map(({ mtimeMs }) => mtimeMs))),
+    }
+  }
+
+  async faults(session: Session): Promise<string[]> {
+    return ((await session.column('pragma integrity_check', [])) as string[]).filter((line) => line !== 'ok')
   }
 
   async close(): Promise<void> {
@@ -145,9 +173,13 @@ class SqliteEngine implements Engine {
 
   #reader(): SqliteSession {
     if (!this.#main.driver.inTransaction) return this.#main
+    this.#spare ??= this.#openReader()
+    return this.#spare
+  }
+
+  #openReader(): SqliteSession {
     try {
-      this.#spare ??= openSession(this.path, true)
-      return this.#spare
+      return openSession(this.path, { ...this.options, readonly: true })
     } catch (error) {
       throw translateError(error, this.path)
     }

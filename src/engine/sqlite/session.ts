@@ -1,7 +1,8 @@
 import type Driver from 'better-sqlite3'
 import type { QueryResult } from 'kysely'
 import QuickLRU from 'quick-lru'
-import type { Parameters, Session } from '../engine.js'
+import type { PlainObject } from '../../values/objects.js'
+import { narrowed, type Parameters, type Session } from '../engine.js'
 import { translateError } from './errors.js'
 
 const CACHED_STATEMENTS = 1000
@@ -45,7 +46,7 @@ export class SqliteSession implements Session {
   query(sql: string, parameters: Parameters): QueryResult<unknown> {
     try {
       const statement = this.#plain.get(sql) ?? this.#prepare(this.#plain, sql)
-      if (statement.reader) return { rows: statement.all(parameters) }
+      if (statement.reader) return { rows: statement.safeIntegers().all(parameters).map(withNarrowIntegers) }
       const { changes, lastInsertRowid } = statement.run(parameters)
       return { rows: [], numAffectedRows: BigInt(changes), insertId: BigInt(lastInsertRowid) }
     } catch (error) {
@@ -69,4 +70,10 @@ export class SqliteSession implements Session {
     cache.set(sql, statement)
     return statement
   }
+}
+
+function withNarrowIntegers(row: unknown): unknown {
+  const cells = row as PlainObject
+  for (const name in cells) if (typeof cells[name] === 'bigint') cells[name] = narrowed(cells[name])
+  return row
 }

@@ -16,26 +16,29 @@ interface Waiter {
 }
 
 /**
- * A first-come, first-served lock. A waiter gives up when the queue has not moved for `timeout`,
- * so a long queue of quick turns is not mistaken for a stuck one.
+ * A first-come, first-served lock for so many holders. A waiter gives up when the queue has not
+ * moved for `timeout`, so a long queue of quick turns is not mistaken for a stuck one.
  */
-export class Mutex {
-  #held = false
+export class Turns {
+  #holders = 0
   #first: Waiter | undefined
   #last: Waiter | undefined
   #movedAt = 0
   #timer: NodeJS.Timeout | undefined
 
-  constructor(readonly timeout: number) {}
+  constructor(
+    readonly timeout: number,
+    readonly places = 1,
+  ) {}
 
   get isHeld(): boolean {
-    return this.#held
+    return this.#holders > 0
   }
 
   /** Returns no promise when the lock was free. */
   acquire(): Promise<void> | undefined {
-    if (!this.#held) {
-      this.#held = true
+    if (this.#holders < this.places) {
+      this.#holders++
       return undefined
     }
     return new Promise((grant, refuse) => {
@@ -50,7 +53,7 @@ export class Mutex {
   /** A holder that did nothing but wait for another lock passes `moved: false`. */
   release(moved = true): void {
     if (!this.#first) {
-      this.#held = false
+      this.#holders--
       return
     }
     if (moved) this.#movedAt = performance.now()

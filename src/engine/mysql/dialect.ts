@@ -1,0 +1,53 @@
+import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from 'kysely'
+import { MAX_KEY_BYTES, MAX_NAME_BYTES } from '../../values/limits.js'
+import { LONGEST_CLIPPED_KEY } from '../../values/sort-key.js'
+import { builderFor, type Dialect, type Grammar, type Sql } from '../dialect.js'
+
+const grammar: Grammar = {
+  createAdapter: () => new MysqlAdapter(),
+  createQueryCompiler: () => new MysqlQueryCompiler(),
+  createIntrospector: (db) => new MysqlIntrospector(db),
+}
+
+export const TABLE_OPTIONS = 'engine = InnoDB row_format = dynamic'
+
+export const mysqlDialect: Dialect = {
+  grammar,
+  builder: builderFor(grammar),
+  // Only binary strings compare byte for byte on both MariaDB and MySQL: utf8mb4_bin ignores trailing spaces.
+  types: {
+    name: `varbinary(${MAX_NAME_BYTES})`,
+    key: `varbinary(${MAX_KEY_BYTES})`,
+    document: 'longtext character set utf8mb4 collate utf8mb4_bin',
+    integer: 'bigint',
+    real: 'double',
+    sortKey: `varbinary(${LONGEST_CLIPPED_KEY})`,
+    longSortKey: 'longblob',
+  },
+  tableOptions: { documents: TABLE_OPTIONS, compact: TABLE_OPTIONS },
+  insertSizes: [256, 64, 16, 4, 1],
+  clipsSortKeys: true,
+  needsDescendingIndexes: true,
+  definesAside: true,
+  upsert: (insert, _, others) =>
+    insert.onDuplicateKeyUpdate(
+      Object.fromEntries(others.map((name) => [name, sql`values(${sql.id(name)})`])),
+    ),
+  // "insert ignore" would also let through a value that does not fit.
+  insertIfAbsent: (insert, anyColumn) => insert.onDuplicateKeyUpdate({ [anyColumn]: sql.id(anyColumn) }),
+  // A statement takes only 65,535 parameters, and hex digits cannot be mistaken for SQL.
+  inList: (column, texts) =>
+    sql`${column} in (${sql.raw(texts.map((text) => `x'${Buffer.from(text).toString('hex')}'`).join())})`,
+  likeSubject: (text) => sql`convert(${withAsciiLowered(text)} using utf8mb4) collate utf8mb4_bin`,
+  ordered: (column, descending) => (descending ? sql`${column} desc` : column),
+  unplanned: (value) => value,
+  withoutIndex: (column) => column,
+}
+
+/** `lower()` would change every alphabet. */
+function withAsciiLowered(text: Sql): Sql {
+  return [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ'].reduce(
+    (inner, letter) => sql`replace(${inner}, ${sql.lit(letter)}, ${sql.lit(letter.toLowerCase())})`,
+    text,
+  )
+}

@@ -1,0 +1,92 @@
+import { sql } from 'kysely'
+import { StoreError } from '../../errors.js'
+import type { Dialect } from '../dialect.js'
+import type {
+  BeginOptions,
+  Engine,
+  EngineInfo,
+  EngineOptions,
+  LockMode,
+  Parameters,
+  Session,
+} from '../engine.js'
+import { ServerEngine } from '../server/engine.js'
+import type { Link } from '../server/link.js'
+import { compile } from '../statement.js'
+import { mysqlDialect } from './dialect.js'
+import { mysqlDriver } from './driver.js'
+import { Locks } from './locks.js'
+import { CLUSTER_SQL } from './wire.js'
+
+export async function openMysql(url: string, options: EngineOptions): Promise<Engine> {
+  return new MysqlEngine(await mysqlDriver(url, options), options)
+}
+
+class MysqlEngine extends ServerEngine {
+  readonly dialect: Dialect = mysqlDialect
+  #locks = new Locks(this.pool, false)
+
+  async adopt(): Promise<void> {
+    const [database] = await this.session.column('select database()', [])
+    if (database === null) {
+      throw new StoreError(
+        'CONNECTION',
+        `${this.pool.driver.address}: the URL names no database. Add /name to it.`,
+      )
+    }
+    this.#locks = new Locks(this.pool, (await this.session.rows(CLUSTER_SQL, [])).length > 0)
+  }
+
+  async tableNames(session: Session): Promise<string[]> {
+    const sql =
+      "select table_name from information_schema.tables where table_schema = database() and table_type = 'BASE TABLE'"
+    return (await session.column(sql, [])) as string[]
+  }
+
+  async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
+    const { rows } = await session.query(`explain ${sql}`, parameters)
+    return rows.map((row) =>
+      Object.entries(row as object)
+        .flatMap(([name, value]) => (value === null || value === '' ? [] : `${name}=${value}`))
+        .join(' '),
+    )
+  }
+
+  async describe(session: Session): Promise<EngineInfo> {
+    const engineVersion = String((await session.column('select version()', []))[0])
+    return {
+      engine: /mariadb/i.test(engineVersion) ? 'mariadb' : 'mysql',
+      engineVersion,
+      url: this.pool.driver.address,
+    }
+  }
+
+  async faults(session: Session): Promise<string[]> {
+    const tables = (await this.tableNames(session)).map((name) => sql.id(name))
+    if (tables.length === 0) return []
+    // "check table" commits, as DDL does.
+    const rows = await this.pool.aside((link) =>
+      link.rows(...compile(this.dialect, sql`check table ${sql.join(tables)}`)),
+    )
+    // A rebuild may have dropped a table since it was listed.
+    const faults = rows.filter(
+      ([, , kind, text]) => /error|warning/i.test(`${kind}`) && !/doesn't exist/.test(`${text}`),
+    )
+    return faults.map(([table, , , text]) => `${table}: ${text}`)
+  }
+
+  protected async start(link: Link, { snapshot, sharing }: BeginOptions): Promise<void> {
+    if (snapshot) await link.run('set transaction isolation level repeatable read')
+    await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
+    if (sharing !== undefined) await this.lock(link, sharing, 'shared')
+  }
+
+  protected lock(link: Link, name: string, mode: LockMode): Promise<void> {
+    return this.#locks.take(link, name, mode)
+  }
+
+  /** DDL commits the transaction of the connection that runs it. */
+  protected define(_: Link, sql: string): Promise<unknown> {
+    return this.pool.aside((link) => link.run(sql))
+  }
+}

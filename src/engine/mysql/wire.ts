@@ -1,0 +1,138 @@
+import type { Socket } from 'node:net'
+import type { QueryResult } from 'kysely'
+import type Mysql from 'mysql2'
+import { StoreError } from '../../errors.js'
+import type { PlainObject } from '../../values/objects.js'
+import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
+import type { Reply, Wire } from '../server/driver.js'
+
+type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
+
+/** A longer statement holds a list of values, and is not worth the server's memory. */
+const LONGEST_KEPT_STATEMENT = 20_000
+/** The column types BIGINT and DECIMAL, which the driver gives as text where a number might not hold them. */
+const EXACT_NUMBER_TYPES = [8, 246]
+/** The server sorts text by this many bytes at most. Its sort buffer must hold 15 rows of them. */
+const SORTED_BYTES = 65_536
+
+/** Has a row on a Galera node. */
+export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and value = 'ON'"
+
+export class MysqlWire implements Wire {
+  #largestPacket = Infinity
+
+  constructor(
+    readonly connection: Mysql.Connection,
+    readonly options: EngineOptions,
+    readonly release: (isReusable: boolean) => void,
+  ) {
+    // A statement under way gets the error too. With no listener, it would end the process.
+    connection.on('error', () => {})
+  }
+
+  get socket(): Socket {
+    return socketOf(this.connection)
+  }
+
+  async execute(sql: string, parameters: Parameters): Promise<Reply> {
+    const [result] = await this.#send(sql, parameters, true)
+    if (!Array.isArray(result)) return { rows: [], changed: result.affectedRows }
+    for (const row of result as unknown[][]) {
+      for (let at = 0; at < row.length; at++) if (Buffer.isBuffer(row[at])) row[at] = String(row[at])
+    }
+    return { rows: result as unknown[][], changed: 0 }
+  }
+
+  async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
+    const values = parameters.map((value) =>
+      value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
+    )
+    const [result, fields = []] = await this.#send(sql, values, false)
+    if (!Array.isArray(result)) {
+      // The other engines count a row that an update left as it was.
+      const matched = /^Rows matched: (\d+)/.exec(result.info)?.[1] ?? result.affectedRows
+      return { rows: [], numAffectedRows: BigInt(matched), insertId: BigInt(result.insertId) }
+    }
+    for (const { name } of fields.filter((field) => EXACT_NUMBER_TYPES.includes(field?.columnType ?? 0))) {
+      for (const row of result as PlainObject[]) {
+        const cell = row[name]
+        if (typeof cell === 'string' && /^-?\d+$/.test(cell)) row[name] = narrowed(BigInt(cell))
+      }
+    }
+    return { rows: result }
+  }
+
+  async setUp(): Promise<[unknown, unknown]> {
+    const { timeout, readonly } = this.options
+    const seconds = Math.min(Math.ceil(timeout / 1000), 31_536_000)
+    // First, as the server's own mode could change how the rest is read.
+    await this.execute(
+      `set names utf8mb4, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00',
+        autocommit = 1, completion_type = 0, sql_safe_updates = 0, sql_auto_is_null = 0, unique_checks = 1,
+        sql_select_limit = 18446744073709551615, innodb_lock_wait_timeout = ${seconds},
+        lock_wait_timeout = ${seconds}, max_sort_length = ${SORTED_BYTES},
+        sort_buffer_size = greatest(@@sort_buffer_size, ${256 * SORTED_BYTES})`,
+      [],
+    )
+    await this.execute(
+      `set session transaction isolation level read committed${readonly ? ', read only' : ''}`,
+      [],
+    )
+    const { rows } = await this.execute(
+      "select connection_id(), concat(@@hostname, ':', @@port), @@max_allowed_packet, version()",
+      [],
+    )
+    const [session, server, largestPacket, version] = rows[0] as unknown[]
+    this.#largestPacket = Number(largestPacket)
+    if (/mariadb/i.test(String(version))) await this.#setUpMariadb()
+    return [session, server]
+  }
+
+  async #setUpMariadb(): Promise<void> {
+    // Each of these two would make a temporary table where the B-tree alone is quicker.
+    await this.execute(
+      "set optimizer_switch = 'subquery_cache=off', in_predicate_conversion_threshold = 0",
+      [],
+    )
+    // On a Galera node, each statement then waits for what other nodes have already committed.
+    if ((await this.execute(CLUSTER_SQL, [])).rows.length > 0)
+      await this.execute('set wsrep_sync_wait = 15', [])
+  }
+
+  #send(sql: string, values: Parameters, rowsAsArray: boolean): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.#checkSize(sql, values)
+      const query = { sql, rowsAsArray }
+      const done = (error: unknown, rows: unknown, fields: Result[1]): void => {
+        if (values.length > 0 && sql.length > LONGEST_KEPT_STATEMENT && !error)
+          this.connection.unprepare(query as never)
+        if (error) reject(error)
+        else resolve([rows as Result[0], fields])
+      }
+      if (values.length > 0) this.connection.execute(query, values as never, done)
+      else this.connection.query(query, done)
+    })
+  }
+
+  /** The server would drop the connection, and the transaction with it. */
+  #checkSize(sql: string, values: Parameters): void {
+    const size = (measure: (data: string | Buffer) => number): number =>
+      values.reduce<number>(
+        (sum, value) => sum + 12 + (typeof value === 'string' || Buffer.isBuffer(value) ? measure(value) : 0),
+        measure(sql),
+      )
+    if (
+      size(({ length }) => length * 3) < this.#largestPacket ||
+      size(Buffer.byteLength) < this.#largestPacket
+    )
+      return
+    throw new StoreError(
+      'LIMIT',
+      `The statement is over the server's max_allowed_packet of ${this.#largestPacket} bytes. Raise that, or send less.`,
+    )
+  }
+}
+
+export function socketOf(connection: object): Socket {
+  return (connection as { stream: Socket }).stream
+}

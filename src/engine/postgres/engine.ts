@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto'
+import { StoreError } from '../../errors.js'
+import type { Dialect } from '../dialect.js'
+import type {
+  BeginOptions,
+  Engine,
+  EngineInfo,
+  EngineOptions,
+  LockMode,
+  Parameters,
+  Session,
+} from '../engine.js'
+import { ServerEngine } from '../server/engine.js'
+import type { Link } from '../server/link.js'
+import { postgresDialect } from './dialect.js'
+import { postgresDriver } from './driver.js'
+
+export async function openPostgres(url: string, options: EngineOptions): Promise<Engine> {
+  return new PostgresEngine(await postgresDriver(url, options), options)
+}
+
+class PostgresEngine extends ServerEngine {
+  readonly dialect: Dialect = postgresDialect
+  /** Advisory locks span the database, and each schema is a store of its own. */
+  #schema = ''
+
+  async adopt(): Promise<void> {
+    const [[encoding, schema] = []] = await this.session.rows(
+      "select current_setting('server_encoding'), current_schema()",
+      [],
+    )
+    this.#schema = String(schema)
+    if (encoding === 'UTF8') return
+    const message = `${this.pool.driver.address} holds ${encoding} text. Create the database with ENCODING 'UTF8'.`
+    throw new StoreError('UNSUPPORTED', message)
+  }
+
+  async tableNames(session: Session): Promise<string[]> {
+    const sql = 'select tablename from pg_tables where schemaname = current_schema()'
+    return (await session.column(sql, [])) as string[]
+  }
+
+  async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
+    return (await session.column(`explain ${sql}`, parameters)) as string[]
+  }
+
+  async describe(session: Session): Promise<EngineInfo> {
+    const [version] = await session.column('show server_version', [])
+    return { engine: 'postgres', engineVersion: String(version), url: this.pool.driver.address }
+  }
+
+  /** PostgreSQL has no check of its own without an extension. A damaged page fails the read that meets it. */
+  async faults(): Promise<string[]> {
+    return []
+  }
+
+  protected start(link: Link, { snapshot, sharing }: BeginOptions): Promise<unknown> {
+    if (snapshot) return link.run('begin isolation level repeatable read read only')
+    return link.run(sharing === undefined ? 'begin' : `begin; ${this.#lockSql(sharing, 'shared')}`)
+  }
+
+  protected lock(link: Link, name: string, mode: LockMode): Promise<unknown> {
+    return link.run(this.#lockSql(name, mode))
+  }
+
+  protected define(link: Link, sql: string): Promise<unknown> {
+    return link.run(sql)
+  }
+
+  #lockSql(name: string, mode: LockMode): string {
+    const id = createHash('sha256').update(`${this.#schema}\0${name}`).digest().readBigUInt64BE() >> 1n
+    return `select pg_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${id})`
+  }
+}

@@ -1,0 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Collision } from '../errors.js'
+
+export const MOST_TRIES = 40
+const LONGEST_PAUSE_MS = 200
+
+/** Tries again after a collision. The pauses are random, so that the same two do not meet again. */
+export async function retrying<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!(error instanceof Collision) || tries === MOST_TRIES) throw error
+    }
+    await sleep(Math.random() * Math.min(2 ** tries, LONGEST_PAUSE_MS))
+  }
+}

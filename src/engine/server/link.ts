@@ -1,0 +1,78 @@
+import type { QueryResult } from 'kysely'
+import { Collision, messageOf, StoreError } from '../../errors.js'
+import type { Parameters, Session } from '../engine.js'
+import { type Driver, MEANINGS, type Reply, type Wire } from './driver.js'
+
+export function translateError(driver: Driver, cause: unknown, isConnecting = false): StoreError {
+  if (cause instanceof StoreError) return cause
+  const meaning = driver.meaningOf(cause) ?? MEANINGS.unreachable
+  const [code, advice] = isConnecting && meaning[0] !== 'CONNECTION' ? MEANINGS.unreachable : meaning
+  // Where a name has several addresses, Node gathers their errors under an empty message.
+  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
+  const message = `${driver.address}: ${reason.replace(/\.$/, '')}. ${advice}`
+  return code === 'CONFLICT' ? new Collision(message, cause) : new StoreError(code, message, { cause })
+}
+
+/** One connection to a server, with coded errors. */
+export class Link implements Session {
+  sessionId: string | undefined
+  serverId: string | undefined
+  /** The error that broke the connection, or that ended its transaction. */
+  failure: StoreError | undefined
+  #sent = 0
+  #isWaiting = false
+
+  constructor(
+    readonly driver: Driver,
+    readonly wire: Wire,
+  ) {}
+
+  get isBroken(): boolean {
+    return this.failure?.code === 'CONNECTION'
+  }
+
+  /** Changes whenever the connection shows life, and is `undefined` when no answer is due. */
+  get pulse(): string | undefined {
+    const { bytesRead, writableLength } = this.wire.socket
+    return this.#isWaiting ? `${this.#sent} ${bytesRead} ${writableLength}` : undefined
+  }
+
+  async setUp(): Promise<void> {
+    ;[this.sessionId, this.serverId] = (await this.#await(this.wire.setUp())).map(String)
+  }
+
+  async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
+    return (await this.#execute(sql, parameters)).rows
+  }
+
+  async column(sql: string, parameters: Parameters): Promise<unknown[]> {
+    return (await this.#execute(sql, parameters)).rows.map((row) => row[0])
+  }
+
+  async run(sql: string, parameters: Parameters = []): Promise<number> {
+    return (await this.#execute(sql, parameters)).changed
+  }
+
+  query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
+    return this.failure ? Promise.reject(this.failure) : this.#await(this.wire.query(sql, parameters))
+  }
+
+  #execute(sql: string, parameters: Parameters): Promise<Reply> {
+    // After a failure the server is outside the transaction, and would commit each statement.
+    return this.failure ? Promise.reject(this.failure) : this.#await(this.wire.execute(sql, parameters))
+  }
+
+  async #await<T>(answer: Promise<T>): Promise<T> {
+    this.#sent++
+    this.#isWaiting = true
+    try {
+      return await answer
+    } catch (cause) {
+      const error = translateError(this.driver, cause)
+      if (error instanceof Collision || error.code === 'CONNECTION') this.failure = error
+      throw error
+    } finally {
+      this.#isWaiting = false
+    }
+  }
+}

@@ -1,0 +1,102 @@
+import { hasCode, StoreError } from '../../errors.js'
+import { Turns } from '../turns.js'
+import { type Driver, patience, type Wire } from './driver.js'
+import { Link, translateError } from './link.js'
+import { Watchdog } from './watchdog.js'
+
+/** Lends a driver's connections, set up and watched. */
+export class Pool {
+  /** The drivers would wait for a free connection for ever, or give up on a queue that is moving. */
+  readonly #turns: Turns
+  readonly #links = new Map<Wire, Link>()
+  readonly #watchdog: Watchdog
+
+  constructor(
+    readonly driver: Driver,
+    readonly timeout: number,
+  ) {
+    this.#turns = new Turns(timeout, driver.poolSize)
+    this.#watchdog = new Watchdog(patience(timeout), (ask) => this.aside(ask))
+  }
+
+  /**
+   * Takes a connection and runs `first` on it. That must be safe to repeat, as a connection can
+   * have died while it lay idle. Success keeps the connection, until `release`.
+   */
+  async lease<T>(first: (link: Link) => Promise<T>): Promise<[Link, T]> {
+    const turn = this.#turns.acquire()
+    if (turn) await turn.catch((cause) => Promise.reject(this.#exhausted(cause)))
+    try {
+      for (;;) {
+        const wire = await this.#connect(this.driver.lease())
+        const known = this.#links.get(wire)
+        const link = known ?? this.#register(wire)
+        this.#watchdog.watch(link)
+        try {
+          if (!known) await link.setUp()
+          return [link, await first(link)]
+        } catch (error) {
+          this.#giveBack(link)
+          if (!known || !hasCode(error, 'CONNECTION')) throw error
+        }
+      }
+    } catch (error) {
+      this.#turns.release()
+      throw error
+    }
+  }
+
+  release(link: Link): void {
+    this.#giveBack(link)
+    this.#turns.release()
+  }
+
+  /** Runs `work` on a connection of its own, so that it cannot wait for one that its caller holds. */
+  async aside<T>(work: (link: Link) => Promise<T>): Promise<T> {
+    const link = new Link(this.driver, await this.#connect(this.driver.connectAside()))
+    this.#watchdog.watch(link)
+    try {
+      await link.setUp()
+      return await work(link)
+    } finally {
+      this.#watchdog.forget(link)
+      link.wire.release(false)
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#watchdog.stop()
+    let timer: NodeJS.Timeout | undefined
+    // A polite goodbye to a server that has gone would never be answered.
+    const late = new Promise((resolve) => {
+      timer = setTimeout(resolve, patience(this.timeout))
+    })
+    await Promise.race([this.driver.end().catch(() => {}), late])
+    clearTimeout(timer)
+    for (const { socket } of this.#links.keys()) socket.destroy()
+  }
+
+  #register(wire: Wire): Link {
+    const link = new Link(this.driver, wire)
+    this.#links.set(wire, link)
+    wire.socket.once('close', () => this.#links.delete(wire))
+    return link
+  }
+
+  #giveBack(link: Link): void {
+    this.#watchdog.forget(link)
+    link.wire.release(!link.isBroken && link.sessionId !== undefined)
+    link.failure = undefined
+  }
+
+  #connect(connecting: Promise<Wire>): Promise<Wire> {
+    return connecting.catch((error) => Promise.reject(translateError(this.driver, error, true)))
+  }
+
+  #exhausted(cause: unknown): StoreError {
+    const message =
+      `All ${this.driver.poolSize} connections stayed in use for ${this.timeout} ms. ` +
+      'End open transactions, or raise the timeout option or the size of the pool.'
+    return new StoreError('BUSY', message, { cause })
+  }
+}

@@ -1,0 +1,57 @@
+import type { QueryResult } from 'kysely'
+import type { Connection, Parameters } from '../engine.js'
+import { translateError } from './errors.js'
+import type { SqliteSession } from './session.js'
+
+/** A session whose transaction has begun. It is the only writer, so it needs no further lock. */
+export class SqliteConnection implements Connection {
+  readonly locksRows: boolean = false
+
+  constructor(
+    readonly session: SqliteSession,
+    readonly onEnd: () => void,
+  ) {}
+
+  rows(sql: string, parameters: Parameters): unknown[][] {
+    return this.session.rows(sql, parameters)
+  }
+
+  column(sql: string, parameters: Parameters): unknown[] {
+    return this.session.column(sql, parameters)
+  }
+
+  run(sql: string, parameters: Parameters): number {
+    return this.session.run(sql, parameters)
+  }
+
+  query(sql: string, parameters: Parameters): QueryResult<unknown> {
+    return this.session.query(sql, parameters)
+  }
+
+  define(sql: string): unknown {
+    return this.session.query(sql, [])
+  }
+
+  lock(): void {}
+
+  backup(path: string): Promise<unknown> {
+    return this.session.driver.backup(path).catch((error) => Promise.reject(translateError(error, path)))
+  }
+
+  commit(): void {
+    try {
+      this.session.run('commit', [])
+    } finally {
+      this.rollback()
+    }
+  }
+
+  rollback(): void {
+    try {
+      if (this.session.driver.inTransaction) this.session.run('rollback', [])
+    } catch {
+      // SQLite abandons the transaction even when the rollback reports an I/O error.
+    }
+    this.onEnd()
+  }
+}

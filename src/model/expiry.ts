@@ -1,0 +1,115 @@
+import { sql } from 'kysely'
+import { EXPIRY } from '../database/format.js'
+import type { Transaction } from '../database/transaction.js'
+import type { Sql } from '../engine/dialect.js'
+import type { Session } from '../engine/engine.js'
+import { RowWriter } from '../engine/row-writer.js'
+import { compile, Statement, slot } from '../engine/statement.js'
+import { KeyedStatement } from './keyed-statement.js'
+import type { Layout } from './layout.js'
+
+/** When an entry ends, in epoch milliseconds. `undefined` is never, and `'unchanged'` is as before. */
+export type ExpiresAt = number | undefined | 'unchanged'
+
+const SWEPT_BY_A_WRITE = 16
+const PURGED_AT_A_TIME = 1000
+
+/** A model's rows in the table of expiry times. */
+export class Expiry {
+  readonly #upsert: RowWriter
+  readonly #delete: KeyedStatement
+  readonly #times: KeyedStatement
+  readonly #due: Record<'few' | 'many', Statement>
+
+  constructor(readonly layout: Layout) {
+    const { model, database } = layout
+    const { dialect } = database
+    const { builder } = dialect
+    this.#upsert = new RowWriter(dialect, EXPIRY, ['model', 'key', 'expires_at'], (insert) =>
+      dialect.upsert(insert, ['model', 'key'], ['expires_at']),
+    )
+    const inModel = sql<boolean>`model = ${dialect.unplanned(sql.val(model))}`
+    this.#delete = new KeyedStatement(dialect, 'key', (hasKey) =>
+      builder.deleteFrom(EXPIRY).where(inModel).where(hasKey),
+    )
+    const all = builder.selectFrom(EXPIRY).where(inModel)
+    this.#times = new KeyedStatement(dialect, 'key', (hasKey) =>
+      all.select(['key', 'expires_at']).where(hasKey),
+    )
+    const due = (count: number): Statement =>
+      new Statement(
+        dialect,
+        all.select('key').where('expires_at', '<=', slot(0)).orderBy('expires_at').limit(sql.lit(count)),
+      )
+    this.#due = { few: due(SWEPT_BY_A_WRITE), many: due(PURGED_AT_A_TIME) }
+  }
+
+  /** The entry's expiry time, or null. */
+  timeSql(key: Sql): Sql {
+    return sql`(select e.expires_at from ${sql.id(EXPIRY)} e where e.model = ${this.layout.model} and ${sql.id('e', 'key')} = ${key})`
+  }
+
+  async record(session: Session, entries: readonly { key: string; expiresAt?: ExpiresAt }[]): Promise<void> {
+    const { model } = this.layout
+    const ending = entries.filter(({ expiresAt }) => typeof expiresAt === 'number')
+    await this.#upsert.write(
+      session,
+      ending.map(({ key, expiresAt }) => [model, key, expiresAt]),
+    )
+    await this.forget(
+      session,
+      entries.filter(({ expiresAt }) => expiresAt === undefined).map(({ key }) => key),
+    )
+  }
+
+  async forget(session: Session, keys: readonly string[]): Promise<void> {
+    if (keys.length > 0) await session.run(...this.#delete.for(keys))
+  }
+
+  async forgetAll(session: Session): Promise<void> {
+    const { model, database } = this.layout
+    await session.run(
+      ...compile(database.dialect, database.dialect.builder.deleteFrom(EXPIRY).where('model', '=', model)),
+    )
+  }
+
+  /** Removes a few expired entries, and leaves those that another transaction holds. */
+  async sweep(transaction: Transaction): Promise<void> {
+    const due = await this.#dueKeys(transaction.session, 'few')
+    if (due.length > 0)
+      await this.#remove(transaction, await this.layout.documents.lockIfFree(transaction, due))
+  }
+
+  /** Removes a batch of expired entries, and returns their number. */
+  async purgeSome(transaction: Transaction): Promise<number> {
+    return this.purge(transaction, await this.#dueKeys(transaction.session, 'many'))
+  }
+
+  async purgeAll(transaction: Transaction): Promise<void> {
+    while ((await this.purgeSome(transaction)) > 0);
+  }
+
+  /** Removes those of the entries that have expired, and returns their number. */
+  async purge(transaction: Transaction, keys: readonly string[]): Promise<number> {
+    if (transaction.locksRows) await this.layout.documents.lock(transaction, keys)
+    return this.#remove(transaction, keys)
+  }
+
+  async #dueKeys(session: Session, count: 'few' | 'many'): Promise<string[]> {
+    const statement = this.#due[count]
+    return (await session.column(statement.sql, statement.bind([Date.now()]))) as string[]
+  }
+
+  /** The times are read under the lock, as an entry may have been set again since it was found. */
+  async #remove(transaction: Transaction, locked: readonly string[]): Promise<number> {
+    if (locked.length === 0) return 0
+    const times = await transaction.session.rows(...this.#times.for(locked))
+    const expired = times.filter(([, time]) => hasPassed(time)).map(([key]) => key as string)
+    await this.layout.documents.remove(transaction, expired, 'expire')
+    return expired.length
+  }
+}
+
+export function hasPassed(time: unknown): boolean {
+  return time !== null && time !== undefined && Number(time) <= Date.now()
+}

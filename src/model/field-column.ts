@@ -1,0 +1,144 @@
+import { sql } from 'kysely'
+import type { Sql } from '../engine/dialect.js'
+import { describe, hasCode, quote, StoreError } from '../errors.js'
+import type { Binder, Column, LazySql } from '../search/binder.js'
+import { invalidQuery } from '../search/parse-where.js'
+import { type Comparison, Place, type Test } from '../search/query.js'
+import type { DefinedTypes } from '../values/defined-types.js'
+import {
+  afterPrefix,
+  clipped,
+  ESCAPED_NUL,
+  ESCAPED_ONE,
+  escapeText,
+  fromSortKey,
+  headOf,
+  isScalar,
+  KIND,
+  toSortKey,
+} from '../values/sort-key.js'
+import type { IndexedField } from './indexed-field.js'
+
+/** How a search reads an indexed field. The main side table is `s`, and a table of elements `m`. */
+export class FieldColumn implements Column {
+  readonly id: string
+  readonly alias: string
+  /** The indexed sort key, which a server clips. */
+  readonly sortKey: LazySql = () => this.ref(this.field.sortColumn)
+  readonly wholeSortKey: LazySql = () =>
+    this.field.longColumn
+      ? sql`coalesce(${this.ref(this.field.longColumn)}, ${this.sortKey()})`
+      : this.sortKey()
+
+  constructor(
+    readonly field: IndexedField,
+    readonly types: DefinedTypes,
+  ) {
+    this.id = String(field.position)
+    this.alias = field.definition.multi ? 'm' : 's'
+  }
+
+  ref(column: string): Sql {
+    return sql.id(this.alias, column)
+  }
+
+  isNull(): LazySql {
+    return this.field.definition.multi
+      ? () => sql`not (${this.anyElement(() => sql`1 = 1`)()})`
+      : () => sql`${this.sortKey()} is null`
+  }
+
+  anyElement(test: LazySql): LazySql {
+    if (!this.field.definition.multi) return test
+    return () =>
+      sql`${sql.id('s', 'key')} in (select ${this.ref('key')} from ${sql.id(this.field.table)} m where ${test()})`
+  }
+
+  test(test: Test, binder: Binder): LazySql {
+    switch (test.kind) {
+      case 'compare':
+        return this.#compare(test.operator, this.#operand(test.operand), binder)
+      case 'in':
+        return binder.oneOf(
+          this.sortKey,
+          test.operands.map((operand) => this.#indexed(this.#operand(operand))),
+        )
+      case 'startsWith': {
+        const prefix = this.#textKind() + escapeText(test.text)
+        return binder.all([
+          this.#compare('>=', prefix, binder),
+          this.#compare('<', afterPrefix(prefix) as string, binder),
+        ])
+      }
+      case 'like':
+        return this.#like(test.text, binder)
+    }
+  }
+
+  /** The value that a whole sort key stands for. */
+  valueFor(sortKey: string): unknown {
+    const { isa } = this.field
+    return isa !== undefined && this.types.has(isa)
+      ? this.types.inflate(isa, fromSortKey(sortKey))
+      : fromSortKey(sortKey)
+  }
+
+  #indexed(sortKey: string): string {
+    return this.field.longColumn ? clipped(sortKey) : sortKey
+  }
+
+  #compare(operator: Comparison, sortKey: string, binder: Binder): LazySql {
+    const head = this.field.longColumn && operator !== '=' && operator !== '!=' ? headOf(sortKey) : undefined
+    if (head === undefined) return binder.compare(this.sortKey, operator, this.#indexed(sortKey))
+    // The B-tree finds the stretch, and the whole keys decide at its edge.
+    binder.shape += 'long'
+    const stretch = operator.startsWith('>')
+      ? binder.compare(this.sortKey, '>=', head)
+      : binder.compare(this.sortKey, '<', afterPrefix(head))
+    return binder.all([stretch, binder.compare(this.wholeSortKey, operator, sortKey)])
+  }
+
+  /** Undoes the escapes first, so that `_` matches one character. NUL becomes one that the pattern lacks. */
+  #like(pattern: string, binder: Binder): LazySql {
+    let spare = 0xe000
+    while (pattern.includes(String.fromCodePoint(spare))) spare++
+    const forNul = binder.value(String.fromCodePoint(spare))
+    const subject: LazySql = () =>
+      sql`replace(replace(${this.wholeSortKey()}, ${ESCAPED_NUL}, ${forNul()}), ${ESCAPED_ONE}, ${'\u0001'})`
+    return binder.like(subject, this.#textKind() + pattern.split('\u0001').map(escapeText).join('\u0001'))
+  }
+
+  #textKind(): string {
+    const { isa, type, definition } = this.field
+    if (isa === 'URI') return KIND.url
+    if (!type || isa === 'string') return KIND.text
+    throw invalidQuery(`like and startsWith need text, and ${quote(definition.name)} is a ${isa}.`)
+  }
+
+  #operand(operand: unknown): string {
+    if (operand instanceof Place) return operand.text
+    const { type, definition } = this.field
+    const scalar = this.#deflated(operand)
+    const meaning = isScalar(scalar) ? (type ? type.fromInput(scalar) : scalar) : undefined
+    const sortKey = meaning === undefined ? null : toSortKey(meaning)
+    if (sortKey !== null) return sortKey
+    throw invalidQuery(
+      `${quote(definition.name)} must be compared with ${type?.expected ?? 'a scalar'}, not ${describe(operand)}.`,
+    )
+  }
+
+  #deflated(operand: unknown): unknown {
+    const { isa, type, definition } = this.field
+    try {
+      if (isa !== undefined && !type) return this.types.deflate(isa, operand).value
+      return typeof operand === 'object'
+        ? (this.types.recognise(operand as object)?.value ?? operand)
+        : operand
+    } catch (cause) {
+      if (!hasCode(cause, 'INVALID_VALUE')) throw cause
+      throw new StoreError('INVALID_QUERY', `In the test of ${quote(definition.name)}: ${cause.message}`, {
+        cause,
+      })
+    }
+  }
+}

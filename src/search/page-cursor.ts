@@ -1,0 +1,51 @@
+import { createHash } from 'node:crypto'
+import { isPortableText } from '../values/names.js'
+import { invalidQuery } from './parse-where.js'
+import type { Query } from './query.js'
+import type { Position } from './source.js'
+
+export interface Cursor {
+  readonly position: Position
+  /** How many items the earlier pages held. */
+  readonly seen: number
+}
+
+const SEAL_LENGTH = 16
+
+/** Safe in a URL: a seal, then the cursor as JSON. The seal is no secret; it shows a mix-up or damage. */
+export function writeCursor({ position, seen }: Cursor, source: string, query: Query): string {
+  const body = Buffer.from(JSON.stringify([seen, ...position])).toString('base64url')
+  return seal(body, source, query) + body
+}
+
+export function readCursor(text: unknown, source: string, query: Query, terms: number): Cursor {
+  const body = typeof text === 'string' ? text.slice(SEAL_LENGTH) : ''
+  const [seen, ...position] = text === seal(body, source, query) + body ? parsedList(body) : []
+  const isPlace = (one: unknown): one is string | null =>
+    one === null || (typeof one === 'string' && isPortableText(one))
+  if (
+    Number.isSafeInteger(seen) &&
+    (seen as number) >= 0 &&
+    position.length === terms &&
+    position.every(isPlace)
+  ) {
+    return { seen: seen as number, position }
+  }
+  throw invalidQuery('The page cursor is damaged, or is from another search. Start again without "after".')
+}
+
+function parsedList(body: string): unknown[] {
+  try {
+    const list: unknown = JSON.parse(Buffer.from(body, 'base64url').toString())
+    return Array.isArray(list) ? list : []
+  } catch {
+    return []
+  }
+}
+
+function seal(body: string, source: string, query: Query): string {
+  const search = JSON.stringify([source, query], (_, value: unknown) =>
+    typeof value === 'bigint' || typeof value === 'number' ? [String(value)] : value,
+  )
+  return createHash('sha256').update(search).update(body).digest('base64url').slice(0, SEAL_LENGTH)
+}

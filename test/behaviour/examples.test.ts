@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { expect, onTestFinished, test } from 'vitest'
+import { newTarget, open, projectPath } from '../support/stores.js'
+
+test('the accounts service validates, keeps addresses unique, pages, and ends logins', async () => {
+  const target = await newTarget()
+  const child = spawn(process.execPath, ['--import', 'tsx', 'examples/accounts/server.ts', target], {
+    cwd: projectPath('.'),
+    env: { ...process.env, PORT: '0' },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  })
+  onTestFinished(() => void child.kill())
+  const origin = String(await once(child.stdout, 'data')).trim()
+  const call = async (path, init) => {
+    const response = await fetch(origin + path, init)
+    return { status: response.status, ...(await response.json()) }
+  }
+  const post = (path, body) =>
+    call(path, { method: 'POST', body: JSON.stringify({ password: 'long enough', ...body }) })
+
+  for (const name of 'cab')
+    expect(await post('/users', { name, email: `${name}@example.org` })).toMatchObject({ status: 201 })
+  expect(await post('/users', { name: 'd', email: 'A@example.org' })).toMatchObject({
+    status: 409,
+    field: 'email',
+  })
+  expect(await post('/users', { name: 'd', email: 'nonsense' })).toMatchObject({
+    status: 422,
+    field: 'email',
+  })
+  expect(await post('/logins', { email: 'a@example.org', password: 'another one' })).toMatchObject({
+    status: 401,
+  })
+
+  const { token } = await post('/logins', { email: 'a@example.org' })
+  const list = (query) => call(`/users?size=2${query}`, { headers: { authorization: `Bearer ${token}` } })
+  const first = await list('')
+  const second = await list(`&after=${first.next}`)
+  expect([...first.users, ...second.users, { name: second.next }].map(({ name }) => name)).toEqual([
+    'a',
+    'b',
+    'c',
+    undefined,
+  ])
+  expect(await list('&after=garbage')).toMatchObject({ status: 400 })
+
+  const logins = (await open(target)).model('Login')
+  const [key] = await logins.search().keys()
+  expect((await logins.getEntry(key)).expiresAt - Date.now()).toBeGreaterThan(29 * 60_000)
+  await logins.touch(key, { ttl: 1 })
+  await expect.poll(() => logins.exists(key)).toBe(false)
+  expect(await list('')).toMatchObject({ status: 401 })
+})

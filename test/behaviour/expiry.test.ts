@@ -1,0 +1,112 @@
+import { expect, test } from 'vitest'
+import {
+  collect,
+  expectCode,
+  expectSound,
+  newTarget,
+  open,
+  range,
+  readRaw,
+  sideTableNames,
+  stoppedClock,
+} from '../support/stores.js'
+
+async function withOneExpired(target?) {
+  const wait = stoppedClock()
+  const store = await open(target)
+  const model = store.model('A').index('n', { unique: true }).index('tags', { multi: true })
+  await model.set('stays', { n: 1, tags: ['t'] })
+  await model.set('goes', { n: 2, tags: ['t', 'u'] }, { ttl: 1000 })
+  await store.set('Gone', 'k', 1, { ttl: 1000 })
+  wait(999)
+  expect(await model.getEntry('goes')).toMatchObject({ expiresAt: new Date(Date.now() + 1) })
+  wait(1)
+  return { store, model, wait }
+}
+
+test('an expired entry is gone from every read before any sweep, and after reopening', async () => {
+  const target = await newTarget()
+  const early = await open(target)
+  const { store } = await withOneExpired(target)
+  for (const reader of [store, early, await open(target, { readonly: true })]) {
+    const model = reader.model('A')
+    const all = model.search()
+    expect([await model.get('goes'), await model.exists('goes'), await model.getEntry('goes')]).toEqual([
+      undefined,
+      false,
+      undefined,
+    ])
+    expect(await reader.transaction(() => model.getMany(['goes']))).toEqual([undefined])
+    expect([await all.keys(), await all.count(), await model.search({ tags: 't' }).count()]).toEqual([
+      ['stays'],
+      1,
+      1,
+    ])
+    expect([await all.sum('n'), await all.max('n'), await all.distinct('tags')]).toEqual([1, 1, ['t']])
+    expect([await collect(all), (await all.page({ size: 5 })).items].flat()).toHaveLength(2)
+    expect([await reader.models(), (await reader.info()).models]).toEqual([['A'], { A: 1 }])
+  }
+  expect(await readRaw(store, 'A', 'goes')).toBeDefined()
+})
+
+test('an expired entry is absent to every write, and frees its unique values', async () => {
+  const { store, model, wait } = await withOneExpired()
+  expect([await model.touch('goes', { ttl: 5 }), await model.delete('goes')]).toEqual([false, false])
+  await store.set('Gone', 'k', 2, { ifAbsent: true })
+  await model.setMany(
+    range(100).map((n) => [n, { n: n + 10 }]),
+    { ttl: 5 },
+  )
+  await expectCode(model.set('new', { n: 109 }), 'UNIQUE')
+  wait(5)
+  await model.set('new', { n: 109 })
+  expect(await model.update(98, (old) => ({ old }))).toEqual({})
+  expect([await store.get('Gone', 'k'), await model.clear()]).toEqual([2, 3])
+  await expectSound(store)
+})
+
+test('writes sweep a few, and purgeExpired all, with their index rows', async () => {
+  const { store, model, wait } = await withOneExpired()
+  await model.set('sweeper', {})
+  expect(await readRaw(store, 'A', 'goes')).toBeUndefined()
+  await model.setMany(
+    range(2500).map((n) => [n, { n: n + 10, tags: [n] }]),
+    { ttl: 1 },
+  )
+  wait(1)
+  expect([await store.purgeExpired(), await store.purgeExpired()]).toEqual([2501, 0])
+  const left = new Set()
+  for (const table of [...(await sideTableNames(store)), '__NoSQL_Expiry__']) {
+    for (const { key } of await store.db.selectFrom(table).select('key').execute()) left.add(String(key))
+  }
+  expect(left).toEqual(new Set(['stays', 'sweeper']))
+})
+
+test('set replaces the expiry, touch moves it, and updates and migrations keep it', async () => {
+  stoppedClock()
+  const model = (await open()).model('A')
+  const left = async () => (await model.getEntry('k')).expiresAt?.getTime() - Date.now()
+  await model.set('k', 1)
+  expect([await model.touch('k', { ttl: 500 }), await left()]).toEqual([true, 500])
+  await model.update('k', (n) => n + 1)
+  await model.search().update((n) => n + 1)
+  await model.migrate('add', (n) => n + 1)
+  await model.reindex()
+  expect([await model.get('k'), await left()]).toEqual([4, 500])
+  await model.touch('k', { ttl: null })
+  expect(await left()).toBeNaN()
+  await model.set('k', 1, { ttl: 7 })
+  await model.set('k', 1)
+  expect(await left()).toBeNaN()
+})
+
+test('expired duplicates do not stop a unique index', async () => {
+  const wait = stoppedClock()
+  const model = (await open()).model('A')
+  await model.setMany(
+    range(3).map((n) => [n, { x: 1 }]),
+    { ttl: 1 },
+  )
+  wait(1)
+  expect(await model.index('x', { unique: true }).set('k', { x: 1 })).toBe('k')
+})

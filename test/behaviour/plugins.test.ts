@@ -1,0 +1,175 @@
+import { once } from 'node:events'
+import { describe, expect, test } from 'vitest'
+import { collect, expectCode, failure, open, readRaw, stoppedClock } from '../support/stores.js'
+
+const on = (name, handler) => ({ register: (events) => events.on(name, handler) })
+
+const SETS = (store, model) => [
+  () => model.set('k', 2),
+  () => store.transaction((tx) => tx.set('A', 'k', 2)),
+  () =>
+    model.setMany([
+      ['new', 1],
+      ['k', 2],
+    ]),
+  () =>
+    model.setMany(
+      [
+        ['new', 1],
+        ['k', 2],
+      ].values(),
+    ),
+  () => model.update('k', () => 2),
+  () => model.search().update(() => 2),
+  () => model.migrate('two', () => 2),
+]
+const DELETES = (model) => [
+  () => model.delete('k'),
+  () => model.deleteMany(['k']),
+  () => model.clear(),
+  () => model.search().delete(),
+]
+
+describe('plug-ins', () => {
+  test('run in order, and can change what is stored and what every read gives', async () => {
+    const store = await open()
+    for (const mark of 'ab') {
+      store.use(
+        on('set', (event, next) => {
+          event.value += mark
+          return next()
+        }),
+      )
+      store.use(on('get', async (_, next) => (await next())?.replace(new RegExp(`${mark}$`), '')))
+    }
+    const model = store.model('A')
+    await model.set('k', 'x')
+    await model.update('k', (text) => `${text}y`)
+    await model.migrate('z', (text) => `${text}z`)
+    expect(await readRaw(store, 'A', 'k')).toBe('"xyzab"')
+    const all = model.search()
+    const reads = [
+      model.get('k'),
+      model.getMany(['k']),
+      all.all(),
+      collect(all),
+      all.page({ size: 1 }).then(({ items }) => items),
+    ]
+    expect([...(await Promise.all(reads)).flat(), (await model.getEntry('k')).value]).toEqual(
+      Array(6).fill('xyz'),
+    )
+  })
+
+  test('can veto every write path, which undoes what their own calls wrote', async () => {
+    const store = await open()
+    const model = store.model('A')
+    await model.set('k', 1)
+    const guard = async ({ model, key }, next) => {
+      await next()
+      if (model !== 'A') return
+      await store.set('Audit', { key })
+      if (key === 'k') throw new Error('vetoed')
+    }
+    store.use(on('set', guard)).use(on('delete', guard))
+    for (const write of [...SETS(store, model), ...DELETES(model)])
+      await expect(write()).rejects.toThrow('vetoed')
+    expect([await store.models(), await model.search().entries()]).toEqual([['A'], [['k', 1]]])
+  })
+
+  test('skip a write by not calling next, and cannot hide its failure', async () => {
+    const store = (await open()).use(on('set', ({ key }, next) => void (key !== 'skip' && next())))
+    const model = store.model('A').index('x', { isa: 'number' })
+    const value = { x: 1 }
+    const setting = model.setMany([
+      ['skip', value],
+      ['k', value],
+    ])
+    value.x = 2
+    expect([await setting, await model.search().all()]).toEqual([1, [{ x: 1 }]])
+    await expectCode(model.set('k', { x: 'no' }), 'INVALID_VALUE')
+  })
+
+  test('hear of each statement, and of each error once', async () => {
+    const [queries, errors] = [[], []]
+    const store = (await open())
+      .use(on('query', (event) => queries.push(event)))
+      .use(on('error', ({ error }) => errors.push(error)))
+    await store.set('A', 'k', 1)
+    await store.get('A', 'k')
+    for (const verb of [/^insert/, /^select.*__value__/]) {
+      expect(queries).toContainEqual({
+        sql: expect.stringMatching(verb),
+        parameters: expect.arrayContaining(['k']),
+        milliseconds: expect.any(Number),
+      })
+    }
+    const failures = [
+      await failure(store.transaction(() => store.get('A', ''))),
+      await failure(collect(store.search('A', { x: 1 }))),
+    ]
+    expect(errors).toEqual(failures)
+    for (const plugin of [{}, on('sett', () => {}), on('set', 1)])
+      await expectCode(() => store.use(plugin), 'INVALID_ARGUMENT')
+  })
+})
+
+describe('change events', () => {
+  async function listening() {
+    const store = await open()
+    const model = store.model('A')
+    const heard = []
+    return { store, model, heard, stop: model.on('change', (change) => heard.push(change)) }
+  }
+
+  test('follow every write path, until the listener stops', async () => {
+    const wait = stoppedClock()
+    const { store, model, heard, stop } = await listening()
+    for (const write of SETS(store, model)) {
+      await write()
+      expect(heard.splice(0)).toContainEqual({ type: 'set', key: 'k', value: 2 })
+    }
+    await model.clear()
+    for (const write of DELETES(model)) {
+      await model.set('k', 1)
+      heard.length = 0
+      await write()
+      await write()
+      expect(heard).toEqual([{ type: 'delete', key: 'k' }])
+    }
+    await model.set('k', 1, { ttl: 1 })
+    wait(1)
+    await store.purgeExpired()
+    stop()
+    await model.set('k', 1)
+    expect(heard.at(-1)).toEqual({ type: 'expire', key: 'k' })
+  })
+
+  test('fire after the commit, and never for a write that was rolled back', async () => {
+    const { store, model, heard } = await listening()
+    const undone = (key) =>
+      store.transaction(() => model.set(key, 1).then(() => Promise.reject(new Error('undo')))).catch(String)
+    await undone('alone')
+    await store.transaction(async () => {
+      await model.set('kept', 1)
+      await undone('nested')
+      expect(heard).toEqual([])
+    })
+    expect(heard).toEqual([{ type: 'set', key: 'kept', value: 1 }])
+  })
+
+  test('a listener may use the store, and one that throws does not fail the write', async () => {
+    const { store, model, heard } = await listening()
+    const copied = new Promise((resolve) =>
+      model.on('change', async ({ key }) => resolve(store.set('Copy', key, await model.get(key)))),
+    )
+    model.on('change', () => {
+      throw new Error('a listener that throws on purpose')
+    })
+    const warned = once(process, 'warning')
+    expect([await store.transaction(() => model.set('k', 1)), heard.length]).toEqual(['k', 1])
+    expect([(await warned)[0].message, await store.get('Copy', await copied)]).toEqual([
+      'a listener that throws on purpose',
+      1,
+    ])
+  })
+})
