@@ -13,8 +13,7 @@ const SECONDS_A_PHASE = 8
 const COUNTERS = ['a', 'b', 'c']
 
 const nodes = []
-const cleanUp = () => Promise.all(nodes.map((node) => node.remove()))
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => cleanUp().then(() => process.exit(1)))
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
 
 async function startCluster() {
   const ports = []
@@ -136,5 +135,5 @@ try {
   await startCluster()
   await exercise()
 } finally {
-  await cleanUp()
+  await Promise.all(nodes.map((node) => node.remove()))
 }

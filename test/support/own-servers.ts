@@ -54,6 +54,11 @@ function controls({ folder, options }, url, cert, command, flags, abrupt) {
     child.kill(signal)
     await once(child, 'exit')
   }
+  // Also after an uncaught error, when nothing can be awaited.
+  process.once('exit', () => {
+    child?.kill(abrupt)
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+  })
   return {
     url,
     ca: readFileSync(cert, 'utf8'),

@@ -18,6 +18,12 @@ import { mysqlDriver } from './driver.js'
 import { Locks } from './locks.js'
 import { CLUSTER_SQL } from './wire.js'
 
+/**
+ * Galera can abort a transaction and lose the error among a prepared statement's messages. So on a
+ * cluster nothing commits by itself, and this savepoint must still be there at the commit.
+ */
+const WITNESS = 'nosql_0'
+
 export async function openMysql(url: string, options: EngineOptions): Promise<Engine> {
   return new MysqlEngine(await mysqlDriver(url, options), options)
 }
@@ -76,9 +82,19 @@ class MysqlEngine extends ServerEngine {
   }
 
   protected async start(link: Link, { snapshot, sharing }: BeginOptions): Promise<void> {
+    const { isClustered } = this.#locks
+    if (isClustered) await link.run('set autocommit = 0')
     if (snapshot) await link.run('set transaction isolation level repeatable read')
     await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
+    if (isClustered) await link.run(`savepoint ${WITNESS}`)
     if (sharing !== undefined) await this.lock(link, sharing, 'shared')
+  }
+
+  protected override async end(link: Link, how: 'commit' | 'rollback'): Promise<void> {
+    const { isClustered } = this.#locks
+    if (isClustered && how === 'commit') await link.run(`release savepoint ${WITNESS}`)
+    await link.run(how)
+    if (isClustered) await link.run('set autocommit = 1').catch((cause) => link.condemn(cause))
   }
 
   protected lock(link: Link, name: string, mode: LockMode): Promise<void> {

@@ -27,3 +27,9 @@ export function meaningOf(error: unknown): Meaning | undefined {
   if (number === undefined) return undefined
   return BY_NUMBER.find(([numbers]) => numbers.includes(number))?.[1] ?? MEANINGS.other
 }
+
+/** On a cluster, a savepoint of ours goes missing when another node's write has aborted its transaction. */
+export function withLostSavepointAsDeadlock(error: unknown): unknown {
+  const isLost = numberOf(error) === 1305 && /nosql_\d/.test((error as Error).message)
+  return isLost ? Object.assign(error as Error, { errno: 1213 }) : error
+}

@@ -5,6 +5,7 @@ import { StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
 import type { Reply, Wire } from '../server/driver.js'
+import { withLostSavepointAsDeadlock } from './errors.js'
 
 type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
 
@@ -20,6 +21,7 @@ export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and 
 
 export class MysqlWire implements Wire {
   #largestPacket = Infinity
+  #isClustered = false
 
   constructor(
     readonly connection: Mysql.Connection,
@@ -94,9 +96,9 @@ export class MysqlWire implements Wire {
       "set optimizer_switch = 'subquery_cache=off', in_predicate_conversion_threshold = 0",
       [],
     )
-    // On a Galera node, each statement then waits for what other nodes have already committed.
-    if ((await this.execute(CLUSTER_SQL, [])).rows.length > 0)
-      await this.execute('set wsrep_sync_wait = 15', [])
+    this.#isClustered = (await this.execute(CLUSTER_SQL, [])).rows.length > 0
+    // Each statement then waits for what other nodes have already committed.
+    if (this.#isClustered) await this.execute('set wsrep_sync_wait = 15', [])
   }
 
   #send(sql: string, values: Parameters, rowsAsArray: boolean): Promise<Result> {
@@ -106,7 +108,7 @@ export class MysqlWire implements Wire {
       const done = (error: unknown, rows: unknown, fields: Result[1]): void => {
         if (values.length > 0 && sql.length > LONGEST_KEPT_STATEMENT && !error)
           this.connection.unprepare(query as never)
-        if (error) reject(error)
+        if (error) reject(this.#isClustered ? withLostSavepointAsDeadlock(error) : error)
         else resolve([rows as Result[0], fields])
       }
       if (values.length > 0) this.connection.execute(query, values as never, done)

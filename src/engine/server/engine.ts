@@ -51,12 +51,12 @@ export abstract class ServerEngine implements Engine {
     const sharing = snapshot ? undefined : options.sharing
     const [link] = await this.pool.lease((link) =>
       this.start(link, { snapshot, sharing }).catch(async (error) => {
-        await rollBack(link)
+        await this.#rollBack(link)
         throw error
       }),
     )
     const rollback = async (): Promise<void> => {
-      await rollBack(link)
+      await this.#rollBack(link)
       this.pool.release(link)
     }
     return {
@@ -76,7 +76,7 @@ export abstract class ServerEngine implements Engine {
       commit: async () => {
         const known = link.failure
         try {
-          await link.run('commit')
+          await this.end(link, 'commit')
         } catch (error) {
           await rollback()
           throw known ?? inDoubt(error)
@@ -88,6 +88,17 @@ export abstract class ServerEngine implements Engine {
 
   close(): Promise<void> {
     return this.pool.close()
+  }
+
+  protected end(link: Link, how: 'commit' | 'rollback'): Promise<unknown> {
+    return link.run(how)
+  }
+
+  async #rollBack(link: Link): Promise<void> {
+    if (link.isBroken) return
+    link.failure = undefined
+    // Dropping the connection rolls back too.
+    await this.end(link, 'rollback').catch((cause) => link.condemn(cause))
   }
 
   #read<T>(read: (link: Link) => Promise<T>): Promise<T> {
@@ -110,15 +121,6 @@ export abstract class ServerEngine implements Engine {
       }
     })
   }
-}
-
-/** If it fails, the connection is dropped, which rolls back too. */
-async function rollBack(link: Link): Promise<void> {
-  if (link.isBroken) return
-  link.failure = undefined
-  await link.run('rollback').catch((cause) => {
-    link.failure = new StoreError('CONNECTION', 'The rollback failed.', { cause })
-  })
 }
 
 function inDoubt(error: unknown): unknown {

@@ -37,6 +37,13 @@ export class Link implements Session {
     return this.#isWaiting ? `${this.#sent} ${bytesRead} ${writableLength}` : undefined
   }
 
+  /** Keeps a connection in an unknown state from being used again. */
+  condemn(cause: unknown): void {
+    this.failure = new StoreError('CONNECTION', `${this.driver.address}: the connection was given up.`, {
+      cause,
+    })
+  }
+
   async setUp(): Promise<void> {
     ;[this.sessionId, this.serverId] = (await this.#await(this.wire.setUp())).map(String)
   }
