@@ -23,6 +23,13 @@ export async function openHandSqlite(path: string, durability: Durability): Prom
   const get = db.prepare("select __value__ from __Store__ where __model__ = 'City' and __key__ = ?").pluck()
   const named = db.prepare(`${joined} where v0 = ? order by s.key`).pluck()
   const top20 = db.prepare(`${joined} where v2 < ? order by v2 desc, s.key limit 20`).pluck()
+  const schema = db.prepare('select sql from sqlite_master where tbl_name = ? order by type desc').pluck()
+  const scan = db
+    .prepare(
+      "select __key__, __value__ from __Store__ where __model__ = 'City' and __key__ > ? order by 1 limit 1000",
+    )
+    .raw()
+  const addSideRow = db.prepare(`insert into ${side} values (?, ?, ?, ?, ?)`)
 
   return {
     bulkSet: db.transaction((pairs: Pair[]) => {
@@ -32,6 +39,18 @@ export async function openHandSqlite(path: string, durability: Durability): Prom
     set: db.transaction(put).immediate,
     named: (name) => named.all(`t${name}`).map(parseCity),
     top20: (below) => top20.all(populationKey(below)).map(parseCity),
+    reindex: db.transaction(() => {
+      const [table, ...trees] = schema.all(side) as string[]
+      db.exec(`drop table ${side}; ${table}`)
+      for (
+        let batch = scan.all('') as string[][];
+        batch.length > 0;
+        batch = scan.all(batch.at(-1)?.[0]) as string[][]
+      ) {
+        for (const [key, text] of batch) addSideRow.run(sideRow(key as string, parseCity(text)))
+      }
+      for (const tree of trees) db.exec(tree)
+    }).immediate,
     close: () => db.close(),
   }
 }

@@ -6,17 +6,24 @@ export function median(numbers: number[]): number {
   return ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2
 }
 
+/** A turn ends early after this long, so that an entrant that must scan does not take hours. */
+const LONGEST_TURN_MS = 1000
+
 /** Microseconds a call, one call after another. Synchronous code is not made to await. */
 export async function timeEach<Input>(
   inputs: Input[],
   call: (input: Input) => Maybe<unknown>,
 ): Promise<number> {
   const start = performance.now()
+  let calls = 0
   for (const input of inputs) {
     const result = call(input)
     if (result instanceof Promise) await result
+    // Reading the clock after each call would add to the quickest ones.
+    const isPowerOfTwo = (++calls & (calls - 1)) === 0
+    if (isPowerOfTwo && performance.now() - start > LONGEST_TURN_MS / 2) break
   }
-  return ((performance.now() - start) * 1000) / inputs.length
+  return ((performance.now() - start) * 1000) / calls
 }
 
 /**
@@ -49,6 +56,7 @@ export function sample<T>(items: T[], count: number, round: number): T[] {
 }
 
 export function figure(number: number): string {
+  if (Number.isNaN(number)) return '-'
   return number.toLocaleString('en-US', { maximumFractionDigits: number < 100 ? 1 : 0 })
 }
 
@@ -60,4 +68,21 @@ export function printTable(title: string, header: string[], rows: string[][]): v
   console.log(
     `\n${title}\n\n${[header, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n')}`,
   )
+}
+
+/** Prints each row's two figures, the second over the first, and the goal for that ratio. */
+export function printRatios(
+  title: string,
+  names: string[],
+  rows: Iterable<[string, number[]]>,
+  goals: Record<string, number>,
+): void {
+  const cells = Array.from(rows, ([name, [first = 0, second = 0]]) => [
+    name,
+    figure(first),
+    figure(second),
+    (second / first).toFixed(2),
+    goals[name] === undefined ? '' : `${goals[name]}${second / first > goals[name] ? ' (missed)' : ''}`,
+  ])
+  printTable(title, ['', ...names, 'ratio', 'goal'], cells)
 }

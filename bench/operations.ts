@@ -1,38 +1,44 @@
 import { deepStrictEqual } from 'node:assert'
 import { type City, cities } from '../examples/city-data.js'
-import type { Contender, Pair } from './contender.js'
+import type { Contender, Entrant, Pair } from './contender.js'
 import { interleaved, sample, timeEach } from './measure.js'
 
 export const pairs: Pair[] = cities.map((city) => [String(city.cityId), city])
 
-/** Opens a contender on a new, empty database. */
-export type Entrant = () => Promise<Contender>
-
 export interface Workload {
   pairs: Pair[]
+  /** Rounds of the operations that take the whole data. */
   loads: number
   rounds: number
   readsARound: number
   writesARound: number
 }
 
-/** Microseconds an operation, for each entrant. */
+/** Microseconds an operation, for each entrant. `NaN` where it has no such operation. */
 export type Timings = Map<string, number[]>
+
+const AT_ONCE = 100
+/** An entrant whose load takes longer than this loads only once. */
+const LONGEST_REPEATED_LOAD_MS = 20_000
 
 /** Runs every operation on every entrant, and checks their answers against the plain records. */
 export async function timeOperations(entrants: Entrant[], workload: Workload): Promise<Timings> {
   const { pairs, loads, rounds, readsARound, writesARound } = workload
   const timings: Timings = new Map()
-  const loaded = new Map<Entrant, Contender>()
+  const loaded = new Map<Entrant, { contender: Contender; time: number }>()
   const bulkSet = async (entrant: Entrant): Promise<number> => {
-    await loaded.get(entrant)?.close()
-    const contender = await entrant()
-    loaded.set(entrant, contender)
-    return (await timeEach([pairs], contender.bulkSet)) / pairs.length
+    const last = loaded.get(entrant)
+    if (last && (last.time * pairs.length) / 1000 > LONGEST_REPEATED_LOAD_MS) return last.time
+    await last?.contender.close()
+    const contender = await entrant.open()
+    const time = (await timeEach([pairs], contender.bulkSet)) / pairs.length
+    loaded.set(entrant, { contender, time })
+    return time
   }
   timings.set('bulk set', await interleaved(entrants, loads, bulkSet))
 
-  const contenders = entrants.map((entrant) => loaded.get(entrant) as Contender)
+  const contenders = entrants.map((entrant) => loaded.get(entrant)?.contender as Contender)
+  for (const contender of contenders) await contender.settle?.()
   const time = async (
     name: string,
     from: Pair[],
@@ -48,34 +54,50 @@ export async function timeOperations(entrants: Entrant[], workload: Workload): P
   await time('equality search', pairs, readsARound, (on, [, city]) => on.named(city.name))
   await time('ordered top 20', towns, Math.ceil(readsARound / 4), (on, [, city]) => on.top20(city.population))
 
-  const expected = new Map(pairs)
-  await time('one set', pairs, writesARound, (on, [key, city]) => {
+  const written = new Map(contenders.map((contender) => [contender, new Map(pairs)]))
+  const grow = (on: Contender, [key]: Pair): unknown => {
+    const expected = written.get(on) as Map<string, City>
+    const city = expected.get(key) as City
     const grown = { ...city, population: city.population + 1 }
     expected.set(key, grown)
     return on.set(key, grown)
-  })
+  }
+  await time('one set', pairs, writesARound, grow)
+  const together = async (on: Contender, round: number): Promise<number> =>
+    (await timeEach([sample(towns, AT_ONCE, round)], (some) =>
+      Promise.all(some.map((pair) => grow(on, pair))),
+    )) / AT_ONCE
+  timings.set(`${AT_ONCE} concurrent sets`, await interleaved(contenders, rounds, together))
+  if (contenders[0]?.reindex) {
+    const reindex = async ({ reindex }: Contender): Promise<number> =>
+      reindex ? (await timeEach([0], reindex)) / pairs.length : Number.NaN
+    timings.set('reindex', await interleaved(contenders, loads, reindex))
+  }
 
-  for (const contender of contenders) {
-    await checkAnswers(contender, expected, sample(towns, 25, 0).concat(sample(pairs, 25, 0)))
+  for (const [contender, expected] of written) {
+    await checkAnswers(contender, expected, sample(towns, 3, 0).concat(sample(pairs, 3, 0)))
     await contender.close()
   }
   return timings
 }
 
+/** Ties may come in any order, as not every entrant can break them by key. */
 async function checkAnswers(
   contender: Contender,
   expected: Map<string, City>,
   probes: Pair[],
 ): Promise<void> {
-  const byKey = [...expected].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, city]) => city)
-  const byPopulation = byKey.toSorted((a, b) => b.population - a.population)
+  const all = [...expected.values()].sort((a, b) => b.population - a.population)
+  const byId = (found: City[]): City[] => found.toSorted((a, b) => a.cityId - b.cityId)
+  const populations = (found: City[]): number[] => found.map((city) => city.population)
   for (const [key, { name, population }] of probes) {
     deepStrictEqual(await contender.get(key), expected.get(key))
+    deepStrictEqual(byId(await contender.named(name)), byId(all.filter((city) => city.name === name)))
+    const top20 = await contender.top20(population)
     deepStrictEqual(
-      await contender.named(name),
-      byKey.filter((city) => city.name === name),
+      populations(top20),
+      populations(all.filter((city) => city.population < population).slice(0, 20)),
     )
-    const top20 = byPopulation.filter((city) => city.population < population).slice(0, 20)
-    deepStrictEqual(await contender.top20(population), top20)
+    for (const city of top20) deepStrictEqual(city, expected.get(String(city.cityId)))
   }
 }

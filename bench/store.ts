@@ -34,6 +34,7 @@ export async function openStore(target: string, durability: Durability): Promise
         .orderBy('population DESC')
         .limit(20)
         .all(),
+    reindex: () => model.reindex(),
     close: () => store.close(),
   }
 }
