@@ -44,7 +44,8 @@ export class PendingWrites {
     for (const key of places) getOrAdd(byKey, key, (): Write[] => []).push(write)
   }
 
-  all(): Promise<unknown> {
+  all(): Promise<unknown> | undefined {
+    if (this.#byName.size === 0) return undefined
     return Promise.all([...this.#byName.keys()].map((name) => this.touching({ name })))
   }
 

@@ -6,6 +6,7 @@ import { Collision, StoreError } from '../errors.js'
 import type { Database } from './database.js'
 import type { Target } from './pending-writes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
+import { admit } from './user-sql.js'
 
 export type Reader<T> = (session: Session, transaction?: Transaction) => MaybePromise<T>
 
@@ -84,7 +85,7 @@ export class Scope {
       )
     }
     const start = (): Promise<T> => (once ? attempt() : retrying(attempt))
-    if (snapshot) return this.#alone(() => database.pendingWrites.all().then(start))
+    if (snapshot) return this.outside(start)
     if (!target) return this.#alone(start)
     const write = this.#alone(() => this.#inOrder(target, start))
     // The callback could be waiting for one of the very calls that wait for it.
@@ -95,8 +96,14 @@ export class Scope {
   /** Runs a user's statement, which may read or write. */
   async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
     const joined = this.#join()
+    admit(sql, this.database.dialect, joined)
     if (joined) return joined.nest(({ session }) => session.query(sql, parameters))
-    return this.#alone(async () => this.database.session.query(sql, parameters))
+    return this.outside(async () => this.database.session.query(sql, parameters))
+  }
+
+  /** Runs a call that may touch anything, after all the writes that were called earlier. */
+  outside<T>(call: () => Promise<T>): Promise<T> {
+    return this.#alone(() => this.database.pendingWrites.all()?.then(call) ?? call())
   }
 
   async begin(): Promise<Transaction> {

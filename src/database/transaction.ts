@@ -1,4 +1,5 @@
 import type { Connection, MaybePromise, TransactionSession } from '../engine/engine.js'
+import type { TableUse } from '../engine/tables.js'
 import { Turns } from '../engine/turns.js'
 import { hasCode, messageOf, StoreError } from '../errors.js'
 
@@ -26,6 +27,7 @@ interface Shared {
   failure?: StoreError | undefined
   /** The connection was lost during the commit. */
   isInDoubt?: boolean
+  tableUse?: TableUse
   statements: number
 }
 
@@ -104,6 +106,11 @@ export class Transaction {
   /** Grows while the transaction is in use. */
   get statements(): number {
     return this.#shared.statements
+  }
+
+  get tableUse(): TableUse {
+    this.#shared.tableUse ??= { mentions: new Set(), copied: new Set() }
+    return this.#shared.tableUse
   }
 
   /** Facts that hold until something is rolled back. */

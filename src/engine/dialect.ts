@@ -7,6 +7,7 @@ import {
   type RawBuilder,
 } from 'kysely'
 import type { Untyped } from '../values/objects.js'
+import type { Lexis } from './sql-tokens.js'
 
 export type Sql = Expression<Untyped>
 export type Insert = InsertQueryBuilder<Untyped, Untyped, unknown>
@@ -19,11 +20,10 @@ export interface Dialect {
   readonly grammar: Grammar
   /** Builds and compiles queries, and cannot run them. */
   readonly builder: Kysely<Untyped>
+  readonly lexis: Lexis
   readonly types: Record<'name' | 'key' | 'document' | 'integer' | 'real' | 'sortKey' | 'longSortKey', string>
   /** What follows `create table (...)`, for tables of documents and for tables of short rows. */
   readonly tableOptions: Record<'documents' | 'compact', string>
-  /** The sizes of `insert` worth preparing, in rows, from the largest down to 1. */
-  readonly insertSizes: readonly number[]
   /** Whether a B-tree entry is of bounded size, so that long sort keys must be clipped. */
   readonly clipsSortKeys: boolean
   /** Whether a descending order with ascending ties needs a B-tree of its own. */

@@ -1,6 +1,7 @@
 import type { QueryResult } from 'kysely'
 import type { StoreError } from '../errors.js'
 import type { Dialect } from './dialect.js'
+import type { Tables } from './tables.js'
 
 export type MaybePromise<T> = T | Promise<T>
 export type Parameters = readonly unknown[]
@@ -66,6 +67,7 @@ export interface EngineInfo {
 
 export interface Engine {
   readonly dialect: Dialect
+  readonly tables: Tables
   /** Whether transactions write side by side. If not, they begin in the order of the calls. */
   readonly isConcurrent: boolean
   /** The driver's own handle. */
@@ -81,6 +83,8 @@ export interface Engine {
   describe(session: Session): Promise<EngineInfo>
   /** What the engine's own check finds wrong with its storage. */
   faults(session: Session): Promise<string[]>
+  /** Gives unused space back, and refreshes the planner's statistics where that is part of it. */
+  vacuum(): Promise<void>
   close(): Promise<void>
 }
 

@@ -1,45 +1,60 @@
 import { sql } from 'kysely'
 import { getOrAdd } from '../values/objects.js'
-import type { Dialect, Insert } from './dialect.js'
-import type { Parameters, Session } from './engine.js'
+import type { Dialect, Insert, Sql } from './dialect.js'
+import type { MaybePromise, Parameters, Session } from './engine.js'
+import { compile, type Query } from './statement.js'
 
 /** PostgreSQL and MariaDB take 65,535 parameters, and SQLite 32,766. */
 const MAX_PARAMETERS = 32_000
+/** The sizes of statement worth preparing, in rows. */
+const SIZES = [256, 64, 16, 4, 1]
 
-/** Inserts any number of rows with a few prepared statements. */
+/** Sends any number of rows with a few prepared statements. */
 export class RowWriter {
   readonly #statements = new Map<number, string>()
 
+  /** For the store's own tables, whose names Kysely's builder can take. */
+  static into(
+    dialect: Dialect,
+    table: string,
+    columns: readonly string[],
+    finish: (insert: Insert) => Insert = (insert) => insert,
+  ): RowWriter {
+    const insert = dialect.builder.insertInto(table).columns(columns)
+    return new RowWriter(dialect, columns.length, (rows) => finish(insert.expression(sql`values ${rows}`)))
+  }
+
+  /** `build` is given `(?, ?), (?, ?)`, and must add no parameter of its own. */
   constructor(
     readonly dialect: Dialect,
-    readonly table: string,
-    readonly columns: readonly string[],
-    readonly finish: (insert: Insert) => Insert = (insert) => insert,
+    readonly width: number,
+    readonly build: (rows: Sql) => Query,
   ) {}
 
   /** Returns the number of rows changed. */
-  async write(session: Session, rows: readonly Parameters[]): Promise<number> {
+  write(session: Session, rows: readonly Parameters[]): MaybePromise<number> {
+    return rows.length === 1
+      ? session.run(this.statementFor(1), rows[0] as Parameters)
+      : this.#writeMany(session, rows)
+  }
+
+  statementFor(size: number): string {
+    return getOrAdd(this.#statements, size, () => {
+      const row = sql`(${sql.join(new Array(this.width).fill(null))})`
+      return compile(this.dialect, this.build(sql.join(new Array(size).fill(row))))[0]
+    })
+  }
+
+  async #writeMany(session: Session, rows: readonly Parameters[]): Promise<number> {
     let changed = 0
     let next = 0
-    for (const size of this.dialect.insertSizes) {
-      if (size > rows.length - next || size * this.columns.length > MAX_PARAMETERS) continue
-      const statement = getOrAdd(this.#statements, size, () => this.#compile(size))
+    for (const size of SIZES) {
+      if (size * this.width > MAX_PARAMETERS) continue
       for (; next + size <= rows.length; next += size) {
-        const parameters = size === 1 ? (rows[next] as Parameters) : concatenate(rows, next, size)
-        const result = session.run(statement, parameters)
-        changed += typeof result === 'number' ? result : await result
+        changed += await session.run(this.statementFor(size), concatenate(rows, next, size))
       }
     }
     return changed
-  }
-
-  #compile(size: number): string {
-    const row = sql`(${sql.join(this.columns.map(() => null))})`
-    const insert = this.dialect.builder
-      .insertInto(this.table)
-      .columns(this.columns)
-      .expression(sql`values ${sql.join(new Array(size).fill(row))}`)
-    return this.finish(insert).compile().sql
   }
 }
 

@@ -24,7 +24,7 @@ export class ClaimsTable extends SideTable {
   ) {
     const { dialect } = layout.database
     super(dialect, name, new Map([['value', dialect.types.sortKey]]), ['value'], [['key']])
-    this.#claim = new RowWriter(dialect, name, this.columns, (insert) =>
+    this.#claim = RowWriter.into(dialect, name, this.columns, (insert) =>
       dialect.insertIfAbsent(insert, 'key'),
     )
     this.#holders = new KeyedStatement(dialect, 'value', (hasValue) =>

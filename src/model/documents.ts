@@ -41,10 +41,10 @@ export class Documents {
     const { dialect } = layout.database
     this.#layout = layout
     this.#dialect = dialect
-    this.#upsert = new RowWriter(dialect, DOCUMENTS, COLUMNS, (insert) =>
+    this.#upsert = RowWriter.into(dialect, DOCUMENTS, COLUMNS, (insert) =>
       dialect.upsert(insert, ['__model__', '__key__'], ['__value__']),
     )
-    this.#insertIfAbsent = new RowWriter(dialect, DOCUMENTS, COLUMNS, (insert) =>
+    this.#insertIfAbsent = RowWriter.into(dialect, DOCUMENTS, COLUMNS, (insert) =>
       dialect.insertIfAbsent(insert, '__key__'),
     )
     const keyed = (build: KeyedStatement['build']): KeyedStatement =>

@@ -25,7 +25,7 @@ export class Expiry {
     const { model, database } = layout
     const { dialect } = database
     const { builder } = dialect
-    this.#upsert = new RowWriter(dialect, EXPIRY, ['model', 'key', 'expires_at'], (insert) =>
+    this.#upsert = RowWriter.into(dialect, EXPIRY, ['model', 'key', 'expires_at'], (insert) =>
       dialect.upsert(insert, ['model', 'key'], ['expires_at']),
     )
     const inModel = sql<boolean>`model = ${dialect.unplanned(sql.val(model))}`

@@ -28,7 +28,7 @@ export abstract class SideTable {
     readonly trees: readonly string[][],
   ) {
     this.columns = ['key', ...cells.keys()]
-    this.#insert = new RowWriter(dialect, name, this.columns)
+    this.#insert = RowWriter.into(dialect, name, this.columns)
     this.#delete = new KeyedStatement(dialect, 'key', (hasKey) =>
       dialect.builder.deleteFrom(name).where(hasKey),
     )
@@ -113,7 +113,7 @@ export class FieldsTable extends SideTable {
       ['key'],
       trees.map((columns) => [...columns, 'key']),
     )
-    this.#upsert = new RowWriter(dialect, name, this.columns, (insert) =>
+    this.#upsert = RowWriter.into(dialect, name, this.columns, (insert) =>
       cells.size > 0
         ? dialect.upsert(insert, ['key'], [...cells.keys()])
         : dialect.insertIfAbsent(insert, 'key'),

@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import type { Dialect, Sql } from '../engine/dialect.js'
 import { slot } from '../engine/statement.js'
 import { MAX_TESTS } from '../values/limits.js'
-import { tooManyTests } from './parse-where.js'
+import { invalidQuery, tooManyTests } from './parse-where.js'
 import type { Comparison, Condition, Logic, Test } from './query.js'
 
 /** SQL that is built only when no search of the same shape has been compiled. */
@@ -32,6 +32,7 @@ export class Binder {
   constructor(
     readonly dialect: Dialect,
     readonly columnOf: (field: string) => Column,
+    readonly takesFragments = false,
   ) {}
 
   value(value: unknown): LazySql {
@@ -68,8 +69,13 @@ export class Binder {
     return () => group('and', parts)
   }
 
+  any(parts: readonly LazySql[]): LazySql {
+    return () => group('or', parts)
+  }
+
   condition(condition: Condition): LazySql {
     return this.#logic(condition, (clause) => {
+      if (clause.kind === 'sql') return this.#counted(this.#fragment(clause.fragment))
       const column = this.columnOf(clause.field)
       this.shape += `${clause.kind}:${column.id}[`
       const bound =
@@ -77,6 +83,13 @@ export class Binder {
       this.shape += ']'
       return bound
     })
+  }
+
+  #fragment(fragment: Sql): LazySql {
+    if (!this.takesFragments)
+      throw invalidQuery('Only a table can be searched by an sql fragment. Use a condition.')
+    this.isReusable = false
+    return () => sql`(${fragment})`
   }
 
   #tested(column: Column, tests: Logic<Test>): LazySql {

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { isExpression } from 'kysely'
 import { isPortableText } from '../values/names.js'
 import { invalidQuery } from './parse-where.js'
 import type { Query } from './query.js'
@@ -44,8 +45,9 @@ function parsedList(body: string): unknown[] {
 }
 
 function seal(body: string, source: string, query: Query): string {
-  const search = JSON.stringify([source, query], (_, value: unknown) =>
-    typeof value === 'bigint' || typeof value === 'number' ? [String(value)] : value,
-  )
+  const search = JSON.stringify([source, query], (_, value: unknown) => {
+    if (typeof value === 'bigint' || typeof value === 'number') return [String(value)]
+    return isExpression(value) ? value.toOperationNode() : value
+  })
   return createHash('sha256').update(search).update(body).digest('base64url').slice(0, SEAL_LENGTH)
 }

@@ -30,8 +30,8 @@ export async function readPage<Item>(
   for (const range of cursor ? rangesAfter(terms, cursor.position) : [[]]) {
     if (found.length >= wanted) break
     const part: Query = {
+      ...query,
       conditions: [...range, ...query.conditions],
-      order: query.order,
       offset: cursor ? 0 : query.offset,
       limit: wanted - found.length,
     }

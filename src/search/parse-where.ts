@@ -1,4 +1,5 @@
 import { types as is } from 'node:util'
+import { isExpression } from 'kysely'
 import { describe, quote, StoreError } from '../errors.js'
 import {
   exceedsBytes,
@@ -82,6 +83,7 @@ class WhereParser {
         Object.keys(where).map((name) => this.#pair(name, where[name], depth + 1)),
       )
     }
+    if (isExpression(where)) return { kind: 'sql', fragment: where }
     throw invalidQuery(`A condition must be an object or an array, not ${describe(where)}.`)
   }
 

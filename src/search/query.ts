@@ -1,3 +1,5 @@
+import type { Sql } from '../engine/dialect.js'
+
 export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>='
 
 /** One question about one value. */
@@ -15,6 +17,7 @@ export type Logic<Leaf> =
 export type Clause =
   | { readonly kind: 'field'; readonly field: string; readonly test: Logic<Test> }
   | { readonly kind: 'null'; readonly field: string }
+  | { readonly kind: 'sql'; readonly fragment: Sql }
 
 export type Condition = Logic<Clause>
 
@@ -38,6 +41,8 @@ export interface Query {
   readonly order: readonly OrderTerm[]
   readonly limit: number | undefined
   readonly offset: number
+  /** The columns of a table to give, if not all. */
+  readonly columns?: readonly string[] | undefined
 }
 
 export const EVERYTHING: Query = { conditions: [], order: [], limit: undefined, offset: 0 }
@@ -59,5 +64,5 @@ export function isWindowed({ limit, offset }: Query): boolean {
 /** Those of the named items that meet the query's conditions, whatever its order and window. */
 export function among(query: Query, identity: string, operands: readonly unknown[]): Query {
   const named: Condition = { kind: 'field', field: identity, test: { kind: 'in', operands } }
-  return { ...EVERYTHING, conditions: [named, ...query.conditions] }
+  return { ...EVERYTHING, columns: query.columns, conditions: [named, ...query.conditions] }
 }

@@ -27,25 +27,25 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
 
   /** Adds a condition, which must hold as well as the earlier ones. */
   where(where: Where<Fields>): this {
-    return this.#with({ conditions: [...this.#query.conditions, parseWhere(where)] })
+    return this.refined({ conditions: [...this.#query.conditions, parseWhere(where)] })
   }
 
   /** The same as `where`, but the condition may be left out. */
   search(where?: Where<Fields>): this {
-    return where === undefined ? this.#with({}) : this.where(where)
+    return where === undefined ? this.refined({}) : this.where(where)
   }
 
   /** Adds to the order. The key breaks ties. */
   orderBy(...order: Order<Fields>[]): this {
-    return this.#with({ order: [...this.#query.order, ...order.flatMap(parseOrder)] })
+    return this.refined({ order: [...this.#query.order, ...order.flatMap(parseOrder)] })
   }
 
   limit(count: number): this {
-    return this.#with({ limit: checkCount(count, 'limit()') })
+    return this.refined({ limit: checkCount(count, 'limit()') })
   }
 
   offset(count: number): this {
-    return this.#with({ offset: checkCount(count, 'offset()') })
+    return this.refined({ offset: checkCount(count, 'offset()') })
   }
 
   /** The results from position `from` up to, and without, position `to`. */
@@ -53,7 +53,7 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
     const { limit, offset } = this.#query
     checkCount(from, 'slice()')
     const end = to === undefined ? limit : Math.min(checkCount(to, 'slice()'), limit ?? to)
-    return this.#with({
+    return this.refined({
       offset: checkCount(offset + from, 'slice()'),
       limit: end === undefined ? undefined : Math.max(0, end - from),
     })
@@ -176,7 +176,8 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
     })
   }
 
-  #with(changes: Partial<Query>): this {
+  /** @internal */
+  protected refined(changes: Partial<Query>): this {
     const Kind = this.constructor as new (source: Source<Item>, query: Query) => this
     return new Kind(this.#source, { ...this.#query, ...changes })
   }

@@ -8,6 +8,8 @@ import { Scope } from '../database/scope.js'
 import { describe, hasCode, messageOf, quote, StoreError } from '../errors.js'
 import { copyModel } from '../model/copy-model.js'
 import { Registry } from '../model/registry.js'
+import { copyTable } from '../table/copy-table.js'
+import { tableNames } from './table-names.js'
 
 /** An open store, from the inside. */
 export interface Parts {
@@ -27,6 +29,8 @@ export function copyStore(source: Parts, destination: Parts): Promise<void> {
         destination.registry.core(name),
       )
     }
+    for (const name of await tableNames(source.registry, from, { withVars: true }))
+      await copyTable(from, to, name)
   }
   return source.scope.transaction((from) => destination.scope.transaction((to) => copy(from, to)), {
     snapshot: true,

@@ -6,12 +6,17 @@ import { checkModel, MOST_PROBLEMS, type Problem } from '../model/check-model.js
 import { ModelSource } from '../model/model-source.js'
 import type { Registry } from '../model/registry.js'
 import { EVERYTHING } from '../search/query.js'
+import { TableCore } from '../table/table-core.js'
+import { TableSource } from '../table/table-source.js'
+import { tableNames } from './table-names.js'
 
 export interface StoreInfo extends EngineInfo {
   /** The version of the storage format. */
   formatVersion: number
   /** How many entries each model has. */
   models: Record<string, number>
+  /** How many rows each table has. */
+  tables: Record<string, number>
 }
 
 export interface CheckResult {
@@ -26,7 +31,16 @@ export async function readInfo(registry: Registry, scope: Scope): Promise<StoreI
   for (const name of await registry.storedNames(scope)) {
     models.push([name, await new ModelSource(registry.core(name), scope).count(EVERYTHING)])
   }
-  return { ...engine, formatVersion: FORMAT_VERSION, models: Object.fromEntries(models) }
+  const tables: [string, number][] = []
+  for (const name of await tableNames(registry, scope)) {
+    tables.push([name, await new TableSource(new TableCore(scope.database, name), scope).count(EVERYTHING)])
+  }
+  return {
+    ...engine,
+    formatVersion: FORMAT_VERSION,
+    models: Object.fromEntries(models),
+    tables: Object.fromEntries(tables),
+  }
 }
 
 export async function checkStore(registry: Registry, scope: Scope): Promise<CheckResult> {

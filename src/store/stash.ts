@@ -21,6 +21,11 @@ export interface Stash {
   clear(): Promise<number>
 }
 
+export function checkDefined(value: unknown): unknown {
+  if (value !== undefined) return value
+  throw new StoreError('INVALID_VALUE', 'The value is undefined. Store null, or delete the name.')
+}
+
 export class ModelStash implements Stash {
   readonly #store: StoreCalls
 
@@ -37,10 +42,7 @@ export class ModelStash implements Stash {
   }
 
   async set(name: Key, value: unknown): Promise<void> {
-    if (value === undefined) {
-      throw new StoreError('INVALID_VALUE', 'The value is undefined. Store null, or delete the name.')
-    }
-    await this.#model.set(name, { value })
+    await this.#model.set(name, { value: checkDefined(value) })
   }
 
   delete(name: Key): Promise<boolean> {

@@ -10,12 +10,22 @@ import { A_SCHEMA } from '../model/validation.js'
 import type { DeleteOptions, SetOptions } from '../model/write-options.js'
 import type { Search } from '../search/search.js'
 import type { Where } from '../search/where.js'
-import { A_FUNCTION, checkArgument, checkOptions } from '../values/arguments.js'
+import { execute } from '../table/execute.js'
+import { type Row, Table } from '../table/table.js'
+import { TableCore, type TableOptions } from '../table/table-core.js'
+import { A_BOOLEAN, A_FUNCTION, checkArgument, checkOptions, oneOf, type Rule } from '../values/arguments.js'
 import type { TypeDefinition } from '../values/defined-types.js'
 import { checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
 import { type CheckResult, checkStore, readInfo, type StoreInfo } from './inspection.js'
 import { ModelStash, type Stash } from './stash.js'
+import { tableNames } from './table-names.js'
+import { VarsTable } from './vars-table.js'
+
+const SOME_RAW_KINDS: Rule = {
+  accepts: (kinds) => Array.isArray(kinds) && kinds.every(oneOf('json', 'dates', 'booleans').accepts),
+  expected: 'an array of "json", "dates" or "booleans"',
+}
 
 /** What a store and a transaction both offer. */
 export class StoreCalls {
@@ -78,6 +88,32 @@ export class StoreCalls {
 
   search(model: string, where?: Where): Search {
     return this.model(model).search(where)
+  }
+
+  /** The schemaless table of that name. It is made by its first rows. */
+  table<Item extends object = Row>(name = 'dumptruck', options?: TableOptions): Table<NoInfer<Item>> {
+    const checked = checkOptions(options, { rowids: A_BOOLEAN, raw: SOME_RAW_KINDS }, 'table()')
+    return new Table(new TableCore(this.#scope.database, name, checked), this.#scope)
+  }
+
+  /** The names of your tables, in order. */
+  tables(): Promise<string[]> {
+    return this.#call(() => tableNames(this.#registry, this.#scope))
+  }
+
+  /** Named values, in the table where DumpTruck or DBTruck3 keeps its variables. */
+  varsTable(name?: string): Stash {
+    return new VarsTable(this.#scope, name)
+  }
+
+  /**
+   * Runs one SQL statement, and returns its rows.
+   *
+   * @example
+   * await store.execute('select * from prices where price < ?', [3])
+   */
+  execute<Item = Row>(sql: string, parameters: readonly unknown[] = []): Promise<NoInfer<Item>[]> {
+    return this.#call(() => execute(this.#scope, sql, parameters) as Promise<Item[]>)
   }
 
   /** Builds the declarations that the database lacks, and returns the names of their models. */

@@ -32,6 +32,15 @@ export class Store extends StoreCalls implements AsyncDisposable {
     )
   }
 
+  /** Gives unused space back. */
+  vacuum(): Promise<void> {
+    const { scope } = this.#parts
+    return this.#outsideTransactions('vacuum()', () => {
+      scope.joinForWriting()
+      return scope.outside(() => scope.database.engine.vacuum())
+    })
+  }
+
   /** Waits for the writes under way, then lets go of the database. */
   close(): Promise<void> {
     return this.#outsideTransactions('close()', () => this.#parts.scope.database.close())

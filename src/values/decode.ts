@@ -1,6 +1,7 @@
 import { messageOf, StoreError } from '../errors.js'
 import type { DefinedTypes } from './defined-types.js'
 import { MAX_DEPTH } from './limits.js'
+import { tagLongIntegers } from './long-integers.js'
 import { type PlainObject, setOwn } from './objects.js'
 import { asTagged, DEFINED_TAG_PREFIX, originalName, type Stored, TAG, type Tagged } from './stored.js'
 
@@ -37,17 +38,6 @@ function damaged(reason: string, cause?: unknown): StoreError {
 function withExactIntegers(text: string): string {
   if (typeof text !== 'string') throw damaged('it is not text')
   return text.charCodeAt(text.length - 1) === 10 ? tagLongIntegers(text) : text
-}
-
-/** Rewrites each integer that `JSON.parse` would round as a `bigint` tag. */
-export function tagLongIntegers(json: string): string {
-  if (!/\d{16}/.test(json)) return json
-  let inString = false
-  return json.replace(/\\.|"|-?\d[\d.eE+-]*/g, (token) => {
-    if (token === '"') inString = !inString
-    if (inString || !/^-?[1-9]\d{15,}$/.test(token) || Number.isSafeInteger(Number(token))) return token
-    return `{"${TAG}":"BigInt","value":"${token}"}`
-  })
 }
 
 export function decode(stored: Stored, types: DefinedTypes, depth = 0): unknown {

@@ -30,7 +30,7 @@ export function stringify(stored: Stored, maxBytes: number): string {
   return text
 }
 
-function tooLarge(maxBytes: number): StoreError {
+export function tooLarge(maxBytes: number): StoreError {
   return new StoreError('LIMIT', `The value is over ${maxBytes} bytes. Split it, or raise maxValueBytes.`)
 }
 

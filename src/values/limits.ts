@@ -10,6 +10,8 @@ export const MAX_INDEXES = 30
 /** The fields and the key must fit in one PostgreSQL B-tree entry of 2,704 bytes. */
 export const MAX_COMPOUND_FIELDS = 5
 
+export const MAX_COLUMNS = 1000
+
 export const MAX_TESTS = 1000
 export const MAX_LIST_VALUES = 250_000
 /** SQLite refuses a pattern over 50,000 bytes, and escaping can double one. */

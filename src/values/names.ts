@@ -18,6 +18,11 @@ export function checkName(name: unknown, of: string): string {
   throw new StoreError('INVALID_KEY', `A ${of} name must be a string, not ${describe(name)}.`)
 }
 
+/** Changes ASCII letters only, as SQLite does when it compares names. */
+export function folded(name: string): string {
+  return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
+}
+
 /** Whether every engine can hold this text as it is. */
 export function isPortableText(text: string): boolean {
   return text.isWellFormed() && !text.includes('\0')

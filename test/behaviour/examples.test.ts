@@ -1,5 +1,6 @@
-import { spawn } from 'node:child_process'
+import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
 import { newTarget, open, projectPath } from '../support/stores.js'
 
@@ -51,4 +52,23 @@ test('the accounts service validates, keeps addresses unique, pages, and ends lo
   await logins.touch(key, { ttl: 1 })
   await expect.poll(() => logins.exists(key)).toBe(false)
   expect(await list('')).toMatchObject({ status: 401 })
+})
+
+test('the scraper goes on where it stopped', async () => {
+  const target = await newTarget()
+  const scrape = async (...more) =>
+    (
+      await promisify(execFile)(
+        process.execPath,
+        ['--import', 'tsx', 'examples/scraper/scrape.ts', target, ...more],
+        { cwd: projectPath('.') },
+      )
+    ).stdout
+  expect([await scrape('1'), await scrape(), await scrape()]).toEqual([
+    '1.html: 2 items\n',
+    '2.html: 2 items\n3.html: 1 items\n',
+    '',
+  ])
+  const items = await (await open(target)).table('items').search().orderBy('id').all()
+  expect(items.map(({ price }) => price)).toEqual([3, 4, 2.5, 'ask'])
 })

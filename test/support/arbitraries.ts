@@ -58,9 +58,9 @@ function testsOver(operand, textOperand) {
   return fc.oneof(test, test, tests, fc.tuple(fc.constant('-and'), test, test))
 }
 
-export function searchOver(fields, sortable = fields) {
+export function searchOver(fields, sortable = fields, operands = { scalar, text }) {
   const clause = fc.oneof(
-    { arbitrary: fc.tuple(fc.constantFrom(...fields), testsOver(scalar, text)), weight: 4 },
+    { arbitrary: fc.tuple(fc.constantFrom(...fields), testsOver(operands.scalar, operands.text)), weight: 4 },
     fc.tuple(fc.constant('key'), testsOver(key, key)),
   )
   const { where } = fc.letrec((tie) => ({

@@ -1,11 +1,18 @@
 import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from 'kysely'
 import { MAX_KEY_BYTES, MAX_NAME_BYTES } from '../../values/limits.js'
 import { LONGEST_CLIPPED_KEY } from '../../values/sort-key.js'
+import { withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, type Sql } from '../dialect.js'
+
+const Compiler = withDateFunctions(MysqlQueryCompiler, {
+  date: 'cast($0 as date)',
+  dateTime: 'cast($0 as datetime(6))',
+  addDays: 'adddate($0, $1)',
+})
 
 const grammar: Grammar = {
   createAdapter: () => new MysqlAdapter(),
-  createQueryCompiler: () => new MysqlQueryCompiler(),
+  createQueryCompiler: () => new Compiler(),
   createIntrospector: (db) => new MysqlIntrospector(db),
 }
 
@@ -14,6 +21,7 @@ export const TABLE_OPTIONS = 'engine = InnoDB row_format = dynamic'
 export const mysqlDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
+  lexis: { quotes: { '`': '`' }, isMysql: true },
   // Only binary strings compare byte for byte on both MariaDB and MySQL: utf8mb4_bin ignores trailing spaces.
   types: {
     name: `varbinary(${MAX_NAME_BYTES})`,
@@ -25,7 +33,6 @@ export const mysqlDialect: Dialect = {
     longSortKey: 'longblob',
   },
   tableOptions: { documents: TABLE_OPTIONS, compact: TABLE_OPTIONS },
-  insertSizes: [256, 64, 16, 4, 1],
   clipsSortKeys: true,
   needsDescendingIndexes: true,
   definesAside: true,

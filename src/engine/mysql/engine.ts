@@ -12,10 +12,13 @@ import type {
 } from '../engine.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import { idList } from '../standard-ddl.js'
 import { compile } from '../statement.js'
+import type { Tables } from '../tables.js'
 import { mysqlDialect } from './dialect.js'
 import { mysqlDriver } from './driver.js'
 import { Locks } from './locks.js'
+import { MysqlTables } from './tables.js'
 import { CLUSTER_SQL } from './wire.js'
 
 /**
@@ -30,6 +33,7 @@ export async function openMysql(url: string, options: EngineOptions): Promise<En
 
 class MysqlEngine extends ServerEngine {
   readonly dialect: Dialect = mysqlDialect
+  tables: Tables = new MysqlTables(this, this.pool, 'utf8mb4_nopad_bin')
   #locks = new Locks(this.pool, false)
 
   async adopt(): Promise<void> {
@@ -40,6 +44,8 @@ class MysqlEngine extends ServerEngine {
         `${this.pool.driver.address}: the URL names no database. Add /name to it.`,
       )
     }
+    if ((await this.describe(this.session)).engine === 'mysql')
+      this.tables = new MysqlTables(this, this.pool, 'utf8mb4_0900_bin')
     this.#locks = new Locks(this.pool, (await this.session.rows(CLUSTER_SQL, [])).length > 0)
   }
 
@@ -68,17 +74,23 @@ class MysqlEngine extends ServerEngine {
   }
 
   async faults(session: Session): Promise<string[]> {
-    const tables = (await this.tableNames(session)).map((name) => sql.id(name))
+    const tables = await this.tableNames(session)
     if (tables.length === 0) return []
     // "check table" commits, as DDL does.
     const rows = await this.pool.aside((link) =>
-      link.rows(...compile(this.dialect, sql`check table ${sql.join(tables)}`)),
+      link.rows(...compile(this.dialect, sql`check table ${idList(tables)}`)),
     )
     // A rebuild may have dropped a table since it was listed.
     const faults = rows.filter(
       ([, , kind, text]) => /error|warning/i.test(`${kind}`) && !/doesn't exist/.test(`${text}`),
     )
     return faults.map(([table, , , text]) => `${table}: ${text}`)
+  }
+
+  async vacuum(): Promise<void> {
+    await this.session.run(
+      ...compile(this.dialect, sql`optimize table ${idList(await this.tableNames(this.session))}`),
+    )
   }
 
   protected async start(link: Link, { snapshot, sharing }: BeginOptions): Promise<void> {

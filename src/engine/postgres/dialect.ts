@@ -1,9 +1,16 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely'
+import { withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, ON_CONFLICT } from '../dialect.js'
+
+const Compiler = withDateFunctions(PostgresQueryCompiler, {
+  date: 'cast(cast($0 as timestamptz) as date)',
+  dateTime: 'cast($0 as timestamptz)',
+  addDays: '($0 + $1)',
+})
 
 const grammar: Grammar = {
   createAdapter: () => new PostgresAdapter(),
-  createQueryCompiler: () => new PostgresQueryCompiler(),
+  createQueryCompiler: () => new Compiler(),
   createIntrospector: (db) => new PostgresIntrospector(db),
 }
 
@@ -12,6 +19,7 @@ export const BYTEWISE_TEXT = 'text collate "C"'
 export const postgresDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
+  lexis: { quotes: {}, isPostgres: true },
   types: {
     name: BYTEWISE_TEXT,
     key: BYTEWISE_TEXT,
@@ -22,7 +30,6 @@ export const postgresDialect: Dialect = {
     longSortKey: BYTEWISE_TEXT,
   },
   tableOptions: { documents: '', compact: '' },
-  insertSizes: [256, 64, 16, 4, 1],
   clipsSortKeys: true,
   needsDescendingIndexes: false,
   definesAside: false,

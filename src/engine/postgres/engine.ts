@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { sql } from 'kysely'
 import { StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
 import type {
@@ -12,8 +13,12 @@ import type {
 } from '../engine.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import { idList } from '../standard-ddl.js'
+import { compile } from '../statement.js'
+import type { Tables } from '../tables.js'
 import { postgresDialect } from './dialect.js'
 import { postgresDriver } from './driver.js'
+import { PostgresTables } from './tables.js'
 
 export async function openPostgres(url: string, options: EngineOptions): Promise<Engine> {
   return new PostgresEngine(await postgresDriver(url, options), options)
@@ -21,6 +26,7 @@ export async function openPostgres(url: string, options: EngineOptions): Promise
 
 class PostgresEngine extends ServerEngine {
   readonly dialect: Dialect = postgresDialect
+  readonly tables: Tables = new PostgresTables()
   /** Advisory locks span the database, and each schema is a store of its own. */
   #schema = ''
 
@@ -35,9 +41,8 @@ class PostgresEngine extends ServerEngine {
     throw new StoreError('UNSUPPORTED', message)
   }
 
-  async tableNames(session: Session): Promise<string[]> {
-    const sql = 'select tablename from pg_tables where schemaname = current_schema()'
-    return (await session.column(sql, [])) as string[]
+  tableNames(session: Session): Promise<string[]> {
+    return this.tables.names(session)
   }
 
   async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
@@ -52,6 +57,11 @@ class PostgresEngine extends ServerEngine {
   /** PostgreSQL has no check of its own without an extension. A damaged page fails the read that meets it. */
   async faults(): Promise<string[]> {
     return []
+  }
+
+  async vacuum(): Promise<void> {
+    const tables = await this.tableNames(this.session)
+    await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${idList(tables)}`))
   }
 
   protected start(link: Link, { snapshot, sharing }: BeginOptions): Promise<unknown> {

@@ -11,6 +11,7 @@ import type {
   Session,
 } from '../engine.js'
 import { retrying } from '../retry.js'
+import type { Tables } from '../tables.js'
 import type { Driver } from './driver.js'
 import type { Link } from './link.js'
 import { Pool } from './pool.js'
@@ -18,6 +19,7 @@ import { Pool } from './pool.js'
 /** What the engines on a server share: a pool, and transactions at READ COMMITTED with explicit locks. */
 export abstract class ServerEngine implements Engine {
   abstract readonly dialect: Dialect
+  abstract readonly tables: Tables
   readonly isConcurrent: boolean = true
   readonly handle: unknown
   protected readonly pool: Pool
@@ -42,6 +44,7 @@ export abstract class ServerEngine implements Engine {
   abstract explain(session: Session, sql: string, parameters: Parameters): Promise<string[]>
   abstract describe(session: Session): Promise<EngineInfo>
   abstract faults(session: Session): Promise<string[]>
+  abstract vacuum(): Promise<void>
   protected abstract start(link: Link, options: BeginOptions): Promise<unknown>
   protected abstract lock(link: Link, name: string, mode: LockMode): Promise<unknown>
   protected abstract define(link: Link, sql: string): Promise<unknown>

@@ -1,15 +1,24 @@
 import { SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler, sql } from 'kysely'
+import { withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, ON_CONFLICT } from '../dialect.js'
+
+const Compiler = withDateFunctions(SqliteQueryCompiler, {
+  date: 'date($0)',
+  // The form that the Python tools store, with no fraction for a whole second.
+  dateTime: "replace(strftime('%Y-%m-%d %H:%M:%f', $0) || '000', '.000000', '')",
+  addDays: "date($0, $1 || ' days')",
+})
 
 const grammar: Grammar = {
   createAdapter: () => new SqliteAdapter(),
-  createQueryCompiler: () => new SqliteQueryCompiler(),
+  createQueryCompiler: () => new Compiler(),
   createIntrospector: (db) => new SqliteIntrospector(db),
 }
 
 export const sqliteDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
+  lexis: { quotes: { '`': '`', '[': ']' } },
   types: {
     name: 'text',
     key: 'text',
@@ -20,7 +29,6 @@ export const sqliteDialect: Dialect = {
     longSortKey: 'text',
   },
   tableOptions: { documents: '', compact: 'without rowid' },
-  insertSizes: [1],
   clipsSortKeys: false,
   needsDescendingIndexes: false,
   definesAside: false,

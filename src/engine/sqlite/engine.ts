@@ -15,11 +15,13 @@ import type {
   Parameters,
   Session,
 } from '../engine.js'
+import type { Tables } from '../tables.js'
 import { busy, Turns } from '../turns.js'
 import { SqliteConnection } from './connection.js'
 import { sqliteDialect } from './dialect.js'
 import { translateError } from './errors.js'
 import { SqliteSession } from './session.js'
+import { SqliteTables } from './tables.js'
 
 const MEMORY = ':memory:'
 const LONGEST_PAUSE_MS = 8
@@ -54,6 +56,7 @@ function openSession(path: string, { driver, readonly }: EngineOptions): SqliteS
 
 class SqliteEngine implements Engine {
   readonly dialect: Dialect = sqliteDialect
+  readonly tables: Tables
   readonly isConcurrent: boolean = false
   readonly #main: SqliteSession
   /** Held while `#main` is in a transaction. */
@@ -76,6 +79,7 @@ class SqliteEngine implements Engine {
     readonly options: EngineOptions,
   ) {
     this.#main = openSession(path, options)
+    this.tables = new SqliteTables(this.#main.driver)
     this.#lock = new Turns(options.timeout)
   }
 
@@ -125,9 +129,8 @@ class SqliteEngine implements Engine {
     return new SqliteConnection(reader, () => reader.driver.close())
   }
 
-  async tableNames(session: Session): Promise<string[]> {
-    const sql = "select name from sqlite_master where type = 'table' and name not like 'sqlite!_%' escape '!'"
-    return (await session.column(sql, [])) as string[]
+  tableNames(session: Session): Promise<string[]> {
+    return this.tables.names(session)
   }
 
   async explain(session: Session, sql: string, parameters: Parameters): Promise<string[]> {
@@ -153,6 +156,10 @@ class SqliteEngine implements Engine {
 
   async faults(session: Session): Promise<string[]> {
     return ((await session.column('pragma integrity_check', [])) as string[]).filter((line) => line !== 'ok')
+  }
+
+  async vacuum(): Promise<void> {
+    for (const sql of ['vacuum', 'pragma wal_checkpoint(truncate)']) await this.session.query(sql, [])
   }
 
   async close(): Promise<void> {

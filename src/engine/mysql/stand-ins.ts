@@ -1,0 +1,99 @@
+import { createHash, randomBytes } from 'node:crypto'
+import { type RawBuilder, sql } from 'kysely'
+import type { StoreError } from '../../errors.js'
+import { RESERVED_PREFIX } from '../../values/names.js'
+import type { Engine, Session } from '../engine.js'
+import type { Pool } from '../server/pool.js'
+import { compile } from '../statement.js'
+import { type TableChange, tableLock } from '../tables.js'
+import { mysqlDialect as dialect, TABLE_OPTIONS } from './dialect.js'
+import { NO_SUCH_TABLE, numberOf } from './errors.js'
+
+const STAND_INS = sql.id(`${RESERVED_PREFIX}StandIns__`)
+/** As a stand-in: the table does not exist, whatever the server holds under its name. */
+export const NOTHING = ''
+
+/**
+ * Makes a change of a table part of a transaction, though DDL is not. The transaction fills a
+ * changed copy, and records that it stands in for the table. Once that commits, the copy takes the
+ * table's name. After a crash between the two, the store goes on using the copy.
+ */
+export class StandIns {
+  constructor(
+    readonly engine: Engine,
+    readonly pool: Pool,
+  ) {}
+
+  /** Each table that has a stand-in, with its name. */
+  async all(session: Session): Promise<Map<string, string>> {
+    try {
+      return new Map(
+        (await session.rows(...compile(dialect, sql`select name, stand_in from ${STAND_INS}`))) as [
+          string,
+          string,
+        ][],
+      )
+    } catch (error) {
+      if (numberOf((error as StoreError).cause) === NO_SUCH_TABLE) return new Map()
+      throw error
+    }
+  }
+
+  newName(table: string): string {
+    return prefixOf(table) + randomBytes(6).toString('hex')
+  }
+
+  /** Comes before any DDL, so that what a failure leaves is cleared away. */
+  async prepare(change: TableChange, table: string): Promise<void> {
+    this.finishAfter(change, table)
+    if ((await this.engine.tableNames(change.session)).some((name) => /^__NoSQL_StandIns__$/i.test(name)))
+      return
+    const columns = sql`name varbinary(255) primary key, stand_in varbinary(255) not null`
+    await this.aside(sql`create table if not exists ${STAND_INS} (${columns}) ${sql.raw(TABLE_OPTIONS)}`)
+  }
+
+  async record(session: Session, table: string, standIn: string | undefined): Promise<void> {
+    const statement =
+      standIn === undefined
+        ? sql`delete from ${STAND_INS} where name = ${table}`
+        : sql`replace into ${STAND_INS} values (${table}, ${standIn})`
+    await session.run(...compile(dialect, statement))
+  }
+
+  aside(statement: RawBuilder<unknown>): Promise<unknown> {
+    return this.pool.aside((link) => link.run(...compile(dialect, statement)))
+  }
+
+  /** If it fails, the stand-in stays in use, and the table's next writer tries again. */
+  finishAfter(change: TableChange, table: string): void {
+    change.afterwards(() => this.#finish(table).catch(() => {}))
+  }
+
+  async #finish(table: string): Promise<void> {
+    const connection = await this.engine.begin()
+    try {
+      await connection.lock(tableLock(table), 'exclusive')
+      const standIn = (await this.all(connection)).get(table)
+      const names = await this.engine.tableNames(connection)
+      const unused = names.filter((name) => name.toLowerCase().startsWith(prefixOf(table)))
+      if (standIn === NOTHING) unused.push(table)
+      else if (standIn !== undefined && names.includes(standIn)) {
+        const old = this.newName(table)
+        const makeWay = names.includes(table) ? sql`${sql.id(table)} to ${sql.id(old)}, ` : sql``
+        await this.aside(sql`rename table ${makeWay}${sql.id(standIn)} to ${sql.id(table)}`)
+        unused.push(old)
+      }
+      for (const name of unused) await this.aside(sql`drop table if exists ${sql.id(name)}`)
+      await this.record(connection, table, undefined)
+    } catch (error) {
+      await connection.rollback()
+      throw error
+    }
+    await connection.commit()
+  }
+}
+
+/** In lower case, as some servers keep table names so. */
+function prefixOf(table: string): string {
+  return `${RESERVED_PREFIX}copy_${createHash('sha256').update(table).digest('hex').slice(0, 16)}_`.toLowerCase()
+}

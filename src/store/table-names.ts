@@ -1,0 +1,28 @@
+import { PERL_SCHEMA_DIGEST, STASH_MODEL } from '../database/format.js'
+import type { Scope } from '../database/scope.js'
+import { ModelSource } from '../model/model-source.js'
+import type { Registry } from '../model/registry.js'
+import { EVERYTHING } from '../search/query.js'
+import { isReserved } from '../table/table-core.js'
+import { folded } from '../values/names.js'
+import { inKeyOrder } from '../values/sort-key.js'
+import { VARS_TABLES } from './vars-table.js'
+
+/** In order, and without the store's own tables or Perl's side tables. */
+export async function tableNames(
+  registry: Registry,
+  scope: Scope,
+  { withVars = false } = {},
+): Promise<string[]> {
+  const { pendingWrites, engine } = scope.database
+  if (!scope.current()) await pendingWrites.all()
+  const names = await scope.read(undefined, (session) => engine.tables.names(session))
+  const stashed = await new ModelSource(registry.core(STASH_MODEL), scope).keys(EVERYTHING)
+  const hidden = [
+    ...stashed.flatMap((key) => PERL_SCHEMA_DIGEST.exec(key)?.[1] ?? []),
+    ...(withVars ? [] : VARS_TABLES),
+  ].map(folded)
+  return inKeyOrder(
+    names.filter((name) => !isReserved(name) && !hidden.includes(folded(name))).map((name) => [name, name]),
+  )
+}

@@ -1,0 +1,215 @@
+import { setImmediate as breathe } from 'node:timers/promises'
+import { sql } from 'kysely'
+import QuickLRU from 'quick-lru'
+import type { Transaction } from '../database/transaction.js'
+import type { Sql } from '../engine/dialect.js'
+import type { Session } from '../engine/engine.js'
+import { RowWriter } from '../engine/row-writer.js'
+import { idList } from '../engine/standard-ddl.js'
+import { compile, type Query } from '../engine/statement.js'
+import type { ColumnShape, TableShape } from '../engine/tables.js'
+import { quote, StoreError } from '../errors.js'
+import { isFullBatch } from '../values/batches.js'
+import { getOrAdd } from '../values/objects.js'
+import { type Cell, toParameter } from './cells.js'
+import { toMixed } from './mixed.js'
+import type { RowBatch } from './row-batch.js'
+import { columnNamed, type TableCore } from './table-core.js'
+
+export interface Inserted {
+  count: number
+  /** With the `rowids` option: each row's number, in order. */
+  rowids?: number[]
+}
+
+const CACHED_WRITERS = 100
+const writers = new WeakMap<object, QuickLRU<string, RowWriter>>()
+
+/** Writes the rows of one batch to a table that fits them. */
+export class RowWrites {
+  readonly #columns: ColumnShape[] = []
+  /** Where each of the columns is in the batch's rows. */
+  readonly #positions: number[] = []
+  readonly #session: Session
+
+  constructor(
+    readonly core: TableCore,
+    transaction: Transaction,
+    readonly shape: TableShape,
+    readonly batch: RowBatch,
+  ) {
+    core.noteUse(transaction)
+    this.#session = transaction.session
+    for (const [at, name] of batch.names.entries()) {
+      const column = columnNamed(shape, name)
+      if (column) this.#positions[this.#columns.push(column) - 1] = at
+    }
+  }
+
+  async insert(replaces: boolean): Promise<Inserted> {
+    // A key is checked even if no row names it, and an empty row needs some column to be null in.
+    const needed = this.shape.columns.filter(
+      ({ key, isFixed }, at) => (key && !isFixed) || (at === 0 && this.#columns.length === 0),
+    )
+    for (const column of needed) if (!this.#columns.includes(column)) this.#columns.push(column)
+    const verb = (replaces && this.core.tables.replaceInto) || 'insert into'
+    const deletesFirst = replaces && !this.core.tables.replaceInto
+    const writer = this.#writer(
+      verb,
+      this.#columns,
+      (table, names, rows) => sql`${sql.raw(verb)} ${table} (${names}) values ${rows}`,
+    )
+    const rowids: number[] = []
+    for (const rows of this.#chunks(deletesFirst)) {
+      if (deletesFirst) await this.#deleteClashes(rows)
+      if (this.core.hasRowids) for (const row of rows) rowids.push(await this.#insertNumbered(writer, row))
+      else await writer.write(this.#session, rows)
+      if (rows.length < this.batch.rows.length) await breathe()
+    }
+    return { count: this.batch.rows.length, ...(this.core.hasRowids && { rowids }) }
+  }
+
+  /** Sets the cells that each row of the batch has, in the table's row of that number. */
+  async update(rowids: readonly unknown[]): Promise<void> {
+    const { shape, core } = this
+    for (const [number, cells] of this.batch.rows.entries()) {
+      const settings = this.#columns.flatMap((column, at) => {
+        const cell = cells[this.#positions[at] as number]
+        return cell === undefined ? [] : sql`${sql.id(column.name)} = ${this.#parameter(cell, column)}`
+      })
+      if (settings.length === 0) continue
+      const update = sql`update ${sql.id(shape.storedAs)} set ${sql.join(settings)} where ${sql.id(shape.rowid as string)} = ${rowids[number]}`
+      await this.#session.query(...compile(core.database.dialect, update))
+    }
+  }
+
+  #parameter(cell: Cell, column: ColumnShape): unknown {
+    const parameter =
+      column.type === 'mixed' ? toMixed(cell, this.core.tables) : toParameter(cell, column.type)
+    if (column.key || column.longest) this.#checkBounds(parameter, column)
+    return parameter
+  }
+
+  #checkBounds(parameter: unknown, { name, key, isFixed, longest = Infinity }: ColumnShape): void {
+    const place = (): string => `The column ${quote(name)} of ${quote(this.shape.name)}`
+    if (parameter === null && key && !isFixed) {
+      throw new StoreError('INVALID_VALUE', `${place()} is a key, so every row needs a value in it.`, {
+        field: name,
+      })
+    }
+    const isLong = (typeof parameter === 'string' || Buffer.isBuffer(parameter)) && parameter.length > longest
+    if (isLong && [...parameter].length > longest) {
+      throw new StoreError(
+        'LIMIT',
+        `${place()} takes ${longest} characters at most on this engine. Use a shorter value.`,
+        { field: name },
+      )
+    }
+  }
+
+  /** The rows as parameters. With `splitsAtClashes`, no two rows of a chunk share a unique value. */
+  *#chunks(splitsAtClashes: boolean): Generator<unknown[][]> {
+    const uniques = splitsAtClashes ? this.#uniques() : []
+    const claimed = new Set<string>()
+    const columns = this.#columns
+    let chunk: unknown[][] = []
+    let characters = 0
+    for (const cells of this.batch.rows) {
+      const row: unknown[] = new Array(columns.length)
+      let size = 0
+      for (let at = 0; at < row.length; at++) {
+        const parameter = this.#parameter(
+          cells[this.#positions[at] as number] ?? null,
+          columns[at] as ColumnShape,
+        )
+        size += typeof parameter === 'string' || Buffer.isBuffer(parameter) ? parameter.length : 8
+        row[at] = parameter
+      }
+      const claims = uniques.map((places, at) =>
+        JSON.stringify([at, ...places.map((place) => claimOf(row[place]))]),
+      )
+      if (
+        chunk.length > 0 &&
+        (isFullBatch(chunk.length, characters + size) || claims.some((claim) => claimed.has(claim)))
+      ) {
+        yield chunk
+        chunk = []
+        characters = 0
+        claimed.clear()
+      }
+      for (const claim of claims) claimed.add(claim)
+      chunk.push(row)
+      characters += size
+    }
+    yield chunk
+  }
+
+  /** The positions of the columns of the key and of each unique index. Nulls never clash, so the batch must name them all. */
+  #uniques(): number[][] {
+    const { columns, indexes } = this.shape
+    const keys = columns.filter(({ key }) => key).map(({ name }) => name)
+    return [keys, ...indexes.filter(({ unique }) => unique).map((index) => index.columns)]
+      .map((names) => names.map((name) => this.#columns.findIndex((column) => column.name === name)))
+      .filter((places) => places.length > 0 && !places.includes(-1))
+  }
+
+  async #deleteClashes(rows: readonly unknown[][]): Promise<void> {
+    for (const places of this.#uniques()) {
+      const columns = places.map((place) => this.#columns[place] as ColumnShape)
+      const deleter = this.#writer(
+        'delete',
+        columns,
+        (table, names, rows) => sql`delete from ${table} where (${names}) in (${rows})`,
+      )
+      await deleter.write(
+        this.#session,
+        rows.map((row) => places.map((place) => row[place])),
+      )
+    }
+  }
+
+  async #insertNumbered(writer: RowWriter, row: unknown[]): Promise<number> {
+    const { core, shape } = this
+    if (shape.rowid === undefined) throw noRowids(shape)
+    const returning = core.tables.replaceInto
+      ? ''
+      : compile(core.database.dialect, sql` returning ${sql.id(shape.rowid)} as id`)[0]
+    const { insertId, rows } = await this.#session.query(writer.statementFor(1) + returning, row)
+    return Number(insertId ?? (rows[0] as { id: unknown }).id)
+  }
+
+  #writer(
+    kind: string,
+    columns: readonly ColumnShape[],
+    build: (table: Sql, names: Sql, rows: Sql) => Sql,
+  ): RowWriter {
+    const { dialect } = this.core.database
+    const { storedAs } = this.shape
+    const names = columns.map(({ name }) => name)
+    // PostgreSQL keeps a prepared statement's parameter types, so new types must make a new statement.
+    const types = columns.map(({ type }) => type.replace(/\W/g, '')).join()
+    const statement = (rows: Sql): Query =>
+      sql`${build(sql.id(storedAs), idList(names), rows)} /* ${sql.raw(types)} */`
+    const cache = getOrAdd(
+      writers,
+      dialect,
+      () => new QuickLRU<string, RowWriter>({ maxSize: CACHED_WRITERS }),
+    )
+    return getOrAdd(
+      cache,
+      JSON.stringify([kind, storedAs, names, types]),
+      () => new RowWriter(dialect, names.length, statement),
+    )
+  }
+}
+
+function claimOf(parameter: unknown): string {
+  return Buffer.isBuffer(parameter) ? parameter.toString('hex') : String(parameter)
+}
+
+export function noRowids({ name }: TableShape): StoreError {
+  return new StoreError(
+    'UNSUPPORTED',
+    `The table ${quote(name)} was made without row numbers, which this call needs. Use execute().`,
+  )
+}

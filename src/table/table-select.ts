@@ -1,0 +1,120 @@
+import { type RawBuilder, sql } from 'kysely'
+import type { Sql } from '../engine/dialect.js'
+import type { Parameters, Session } from '../engine/engine.js'
+import { Statement } from '../engine/statement.js'
+import { ROWID, type TableShape } from '../engine/tables.js'
+import { quote } from '../errors.js'
+import { Binder, windowSql } from '../search/binder.js'
+import { effectiveOrder } from '../search/parse-order.js'
+import { invalidQuery } from '../search/parse-where.js'
+import { isWindowed, type Query } from '../search/query.js'
+import { type PlainObject, setOwn } from '../values/objects.js'
+import { toCell, toParameter } from './cells.js'
+import { noRowids } from './row-writes.js'
+import { TableColumn } from './table-column.js'
+import { columnNamed, type TableCore } from './table-core.js'
+
+/** As a field: the row's number. No column can have this name. */
+export const ROW_NUMBER = ''
+
+/** The SQL of one search of a table. */
+export class TableSelect {
+  readonly where: Sql
+  /** The columns of the order, with the row's number last if it has one. */
+  readonly order: { column: TableColumn; descending: boolean }[]
+  readonly #binder: Binder
+  readonly #outputs: [name: string, column: TableColumn][]
+
+  constructor(
+    readonly core: TableCore,
+    readonly session: Session,
+    readonly shape: TableShape,
+    readonly query: Query,
+  ) {
+    this.#binder = new Binder(core.database.dialect, (field) => this.column(field), true)
+    this.where = this.#binder.condition({ kind: 'and', parts: query.conditions })()
+    const keys = shape.columns
+      .filter(({ key }) => key)
+      .map(({ name }) => ({ field: name, descending: false }))
+    const terms =
+      shape.rowid === undefined ? [...query.order, ...keys] : effectiveOrder(query.order, ROW_NUMBER)
+    this.order = terms.map(({ field, descending }) => ({ column: this.column(field), descending }))
+    const names = query.columns ?? [
+      ...(core.isRowid(shape, 'rowid') ? ['rowid'] : []),
+      ...shape.columns.map(({ name }) => name),
+    ]
+    this.#outputs = names.map((name) => [name, this.column(name)])
+  }
+
+  column(name: string): TableColumn {
+    const { core, shape } = this
+    if (name === ROW_NUMBER || core.isRowid(shape, name)) {
+      if (shape.rowid === undefined) throw noRowids(shape)
+      return new TableColumn({ name: shape.rowid, type: 'integer', key: true }, core.tables, core.rules)
+    }
+    const column = columnNamed(shape, name)
+    if (column) return new TableColumn(column, core.tables, core.rules)
+    const known = shape.columns
+      .slice(0, 20)
+      .map(({ name }) => quote(name))
+      .join(', ')
+    throw invalidQuery(`The table ${quote(shape.name)} has no column ${quote(name)}. It has: ${known}.`)
+  }
+
+  /** The matches, in order and within the window. */
+  inOrder(columns: readonly Sql[]): RawBuilder<unknown> {
+    const { query, shape } = this
+    const terms = this.order.flatMap(({ column, descending }) => this.sortTerms(column, descending))
+    const order = terms.length > 0 ? sql` order by ${sql.join(terms)}` : sql``
+    return sql`select ${sql.join(columns)} from ${sql.id(shape.storedAs)} where ${this.where}${order}${windowSql(query.limit, query.offset)}`
+  }
+
+  sortTerms(column: TableColumn, descending: boolean): Sql[] {
+    // A key has no nulls to place, and PostgreSQL walks a B-tree only in its own order of them.
+    const ordered = (term: Sql): Sql =>
+      column.shape.key
+        ? sql`${term}${sql.raw(descending ? ' desc' : '')}`
+        : this.#binder.dialect.ordered(term, descending)
+    return column.sortedBy.map(ordered)
+  }
+
+  /** `from` and `where`, for the cells of one column among the matches. */
+  cellsOf({ cell }: TableColumn): Sql {
+    const all = isWindowed(this.query)
+      ? sql`(${this.inOrder([cell])}) w where`
+      : sql`${sql.id(this.shape.storedAs)} where ${this.where} and`
+    return sql`from ${all} ${cell} is not null`
+  }
+
+  rowsSql(extras: readonly Sql[] = []): RawBuilder<unknown> {
+    return this.inOrder(labelled([...this.#outputs.map(([, column]) => column.selected), ...extras]))
+  }
+
+  /** Each row, with the values of `extras` in it. */
+  async rows(extras: readonly Sql[] = []): Promise<[row: PlainObject, extras: unknown[]][]> {
+    return (await this.run(this.rowsSql(extras))).map((cells) => {
+      const row: PlainObject = {}
+      for (const [at, [name, column]] of this.#outputs.entries()) setOwn(row, name, column.read(cells[at]))
+      return [row, cells.slice(this.#outputs.length)]
+    })
+  }
+
+  async run(query: RawBuilder<unknown>): Promise<unknown[][]> {
+    return (await this.session.query(...this.compile(query))).rows.map((row) => Object.values(row as object))
+  }
+
+  compile(query: RawBuilder<unknown>): [sql: string, parameters: Parameters] {
+    const statement = new Statement(this.#binder.dialect, query)
+    // A fragment's parameters are the user's own values.
+    const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || value instanceof Date
+    const parameters = statement
+      .bind(this.#binder.values)
+      .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.core.rules)) : value))
+    return [statement.sql, parameters]
+  }
+}
+
+/** The labels cannot be taken for a column's name in `order by`, as the store keeps their prefix for itself. */
+export function labelled(columns: readonly Sql[]): Sql[] {
+  return columns.map((column, at) => sql`${column} as ${sql.id(ROWID + at)}`)
+}

@@ -1,0 +1,258 @@
+import { isDeepStrictEqual } from 'node:util'
+import { sql } from 'kysely'
+import type { Scope } from '../database/scope.js'
+import { ROWID } from '../engine/tables.js'
+import { describe, quote, StoreError } from '../errors.js'
+import { invalidQuery } from '../search/parse-where.js'
+import { among, type Condition, isWindowed, type Query, windowSize } from '../search/query.js'
+import type { Position, Source, SqlText, Total } from '../search/source.js'
+import { BatchSizer } from '../values/batches.js'
+import { folded } from '../values/names.js'
+import { isPlainObject, type PlainObject } from '../values/objects.js'
+import { RowBatch } from './row-batch.js'
+import { RowWrites } from './row-writes.js'
+import { placeText } from './table-column.js'
+import type { TableCore } from './table-core.js'
+import { labelled, ROW_NUMBER, TableSelect } from './table-select.js'
+
+type Numbered = [row: PlainObject, rowid: unknown]
+
+/** Runs searches of one table. A table that does not exist has no rows. */
+export class TableSource implements Source<PlainObject> {
+  readonly name: string
+  readonly identity: string = ROW_NUMBER
+
+  constructor(
+    readonly core: TableCore,
+    readonly scope: Scope,
+  ) {
+    this.name = core.target.name
+  }
+
+  call<T>(call: () => Promise<T>): Promise<T> {
+    return this.scope.database.plugins.call(call)
+  }
+
+  items(query: Query): Promise<PlainObject[]> {
+    return this.#read(query, [], async (select) => (await select.rows()).map(([row]) => row))
+  }
+
+  async keys(query: Query): Promise<string[]> {
+    return (await this.#rowids(query)).map(String)
+  }
+
+  async entries(query: Query): Promise<[string, PlainObject][]> {
+    return (await this.#numbered(query)).map(([row, rowid]) => [String(rowid), row])
+  }
+
+  positioned(query: Query): Promise<[PlainObject, Position][]> {
+    return this.#read(query, [], async (select) => {
+      // Without row numbers there is no place to go on from, which this refuses.
+      select.column(ROW_NUMBER)
+      const rows = await select.rows(select.order.flatMap(({ column }) => Object.values(column.ranked)))
+      return rows.map(([row, parts]) => [
+        row,
+        select.order.map((_, at) => placeText(parts[3 * at], parts[3 * at + 1], parts[3 * at + 2])),
+      ])
+    })
+  }
+
+  count(query: Query): Promise<number> {
+    return this.#read(query, 0, async (select) => {
+      const [[count] = []] = await select.run(
+        sql`select count(*) from ${sql.id(select.shape.storedAs)} where ${select.where}`,
+      )
+      return windowSize(query, Number(count))
+    })
+  }
+
+  async *iterate(query: Query): AsyncGenerator<PlainObject, undefined> {
+    if (await this.#read(query, true, async ({ shape }) => shape.rowid === undefined))
+      yield* await this.items(query)
+    else for await (const batch of this.#batches(query)) for (const [row] of batch) yield row
+  }
+
+  extreme(query: Query, field: string, greatest: boolean): Promise<unknown> {
+    return this.#read(query, undefined, async (select) => {
+      const column = select.column(field)
+      const order = sql.join(select.sortTerms(column, greatest))
+      const [row] = await select.run(
+        sql`select ${labelled([column.selected])[0]} ${select.cellsOf(column)} order by ${order} limit 1`,
+      )
+      return row && column.read(row[0])
+    })
+  }
+
+  total(query: Query, field: string): Promise<Total> {
+    return this.#read(query, { sum: 0, count: 0 }, async (select) => {
+      const column = select.column(field)
+      if (!column.isNumeric && !column.isMixed)
+        throw invalidQuery(`sum and avg need numbers, and ${quote(field)} holds ${column.shape.type} values.`)
+      const { rank, number } = column.ranked
+      // As a real, so that no sum overflows.
+      const totals = labelled([sql`sum(${this.core.tables.number(number, 'real')} * 1.0)`, sql`count(*)`])
+      const [[sum, count] = []] = await select.run(
+        sql`select ${sql.join(totals)} ${select.cellsOf(column)} and ${rank} = 0`,
+      )
+      return { sum: Number(sum), count: Number(count) }
+    })
+  }
+
+  groups(query: Query, field: string): Promise<[unknown, number][]> {
+    return this.#read(query, [], async (select) => {
+      const column = select.column(field)
+      const counted = sql`select ${column.cell}, count(*) as ${sql.id(LABEL)} ${select.cellsOf(column)} group by ${column.cell}`
+      const order = sql.join(select.sortTerms(column, false))
+      const groups: [unknown, number][] = []
+      for (const [stored, count] of await select.run(
+        sql`select ${labelled([column.selected])[0]}, ${sql.id(LABEL)} from (${counted}) g order by ${order}`,
+      )) {
+        // One value can be stored in two spellings, which then sort together.
+        const [value, last] = [column.read(stored), groups.at(-1)]
+        if (last && isDeepStrictEqual(last[0], value)) last[1] += Number(count)
+        else groups.push([value, Number(count)])
+      }
+      return groups
+    })
+  }
+
+  async delete(query: Query): Promise<number> {
+    if (query.conditions.every(isEmpty))
+      throw invalidQuery('delete() needs a condition. To empty the table, call clear().')
+    return this.deleteAny(query)
+  }
+
+  deleteAny(query: Query): Promise<number> {
+    return this.core.write(this.scope, async (transaction, shape) => {
+      if (!shape) return 0
+      this.core.noteUse(transaction)
+      const select = new TableSelect(this.core, transaction.session, shape, query)
+      const rowid = isWindowed(query) && select.column(ROW_NUMBER).cell
+      // MariaDB takes no limit directly inside "in".
+      const where = rowid ? sql`${rowid} in (select * from (${select.inOrder([rowid])}) w)` : select.where
+      const { numAffectedRows } = await transaction.session.query(
+        ...select.compile(sql`delete from ${sql.id(shape.storedAs)} where ${where}`),
+      )
+      return Number(numAffectedRows)
+    })
+  }
+
+  update(query: Query, change: (row: PlainObject, key: string) => unknown): Promise<number> {
+    const { core } = this
+    this.scope.joinForWriting()
+    const work = async (scope: Scope): Promise<number> => {
+      const source = new TableSource(core, scope)
+      let count = 0
+      for await (const batch of source.#batches(query)) {
+        // The callback may change its row, so the cells are compared with a second reading.
+        const originals = new Map(
+          (
+            await source.#numbered(
+              among(
+                query,
+                ROW_NUMBER,
+                batch.map(([, rowid]) => rowid),
+              ),
+            )
+          ).map(([row, rowid]) => [rowid, row]),
+        )
+        const changes = []
+        for (const [row, rowid] of batch)
+          changes.push(differences(originals.get(rowid) ?? {}, await change(row, String(rowid))))
+        const cells = new RowBatch(core.name, core.rules, changes)
+        await core.write(scope, async (transaction, shape) =>
+          new RowWrites(core, transaction, await core.fit(transaction, shape, cells), cells).update(
+            batch.map(([, rowid]) => rowid),
+          ),
+        )
+        count += batch.length
+      }
+      return count
+    }
+    return this.scope.transaction(work, { target: core.target })
+  }
+
+  toSQL(query: Query): Promise<SqlText> {
+    return this.#read(query, { sql: '', parameters: [] }, async (select): Promise<SqlText> => {
+      const [sql, parameters] = select.compile(select.rowsSql())
+      return { sql, parameters }
+    })
+  }
+
+  explain(query: Query): Promise<string[]> {
+    return this.#read(query, [], (select) =>
+      this.core.database.engine.explain(select.session, ...select.compile(select.rowsSql())),
+    )
+  }
+
+  #read<T>(query: Query, withoutTable: NoInfer<T>, reader: (select: TableSelect) => Promise<T>): Promise<T> {
+    return this.core.read(this.scope, (session, shape) =>
+      shape ? reader(new TableSelect(this.core, session, shape, query)) : withoutTable,
+    )
+  }
+
+  #rowids(query: Query): Promise<unknown[]> {
+    return this.#read(query, [], async (select) => {
+      const { rows } = await select.session.query(
+        ...select.compile(select.inOrder([sql`${select.column(ROW_NUMBER).cell} as ${sql.id(LABEL)}`])),
+      )
+      return rows.map((row) => (row as PlainObject)[LABEL])
+    })
+  }
+
+  #numbered(query: Query): Promise<Numbered[]> {
+    return this.#read(query, [], async (select) =>
+      (await select.rows([select.column(ROW_NUMBER).cell])).map(([row, [rowid]]): Numbered => [row, rowid]),
+    )
+  }
+
+  /** The rows are fixed first, so that a change to a sort column cannot move one back into the walk. */
+  async *#batches(query: Query): AsyncGenerator<Numbered[]> {
+    const rowids = await this.#rowids(query)
+    const sizer = new BatchSizer()
+    for (let from = 0; from < rowids.length; ) {
+      const batch = rowids.slice(from, from + sizer.size)
+      from += batch.length
+      const found = new Map(
+        (await this.#numbered(among(query, ROW_NUMBER, batch))).map((one) => [one[1], one]),
+      )
+      sizer.adjust(sizeOf([...found.values()]))
+      yield batch.map((rowid) => found.get(rowid)).filter((one) => one !== undefined)
+    }
+  }
+}
+
+/** A name for a result that no column can have. */
+const LABEL = `${ROWID}_`
+
+function isEmpty(condition: Condition): boolean {
+  if (condition.kind === 'and') return condition.parts.every(isEmpty)
+  return condition.kind === 'or' && condition.parts.some(isEmpty)
+}
+
+/** The cells in which a changed row differs from the original. One that it lacks becomes null. */
+function differences(original: PlainObject, changed: unknown): PlainObject {
+  if (!isPlainObject(changed))
+    throw new StoreError(
+      'INVALID_VALUE',
+      `The callback of update() must return the new row, not ${describe(changed)}.`,
+    )
+  const kept = new Set(Object.keys(changed).map(folded))
+  const removed = Object.keys(original).filter((name) => !kept.has(folded(name)))
+  const cells = [...Object.entries(changed), ...removed.map((name) => [name, null] as const)]
+  return Object.fromEntries(
+    cells
+      .filter(([name, value]) => !isDeepStrictEqual(value, original[name]))
+      .map(([name, value]) => [name, value ?? null]),
+  )
+}
+
+/** Roughly how many characters some values take. */
+function sizeOf(value: unknown): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value.length
+  if (typeof value !== 'object' || value === null) return 8
+  let size = 8
+  for (const part of value instanceof Set || value instanceof Map ? value : Object.values(value))
+    size += sizeOf(part)
+  return size
+}

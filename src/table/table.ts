@@ -1,0 +1,245 @@
+import { createHash } from 'node:crypto'
+import type { Expression } from 'kysely'
+import type { Scope } from '../database/scope.js'
+import type { Transaction } from '../database/transaction.js'
+import type { ColumnType, IndexShape, TableShape } from '../engine/tables.js'
+import { quote, StoreError } from '../errors.js'
+import { EVERYTHING } from '../search/query.js'
+import { Search } from '../search/search.js'
+import type { AnyFields, Where } from '../search/where.js'
+import { A_BOOLEAN, AN_ITERABLE, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
+import { checkName, folded } from '../values/names.js'
+import { isPlainObject, type Untyped } from '../values/objects.js'
+import { RowBatch } from './row-batch.js'
+import { type Inserted, RowWrites } from './row-writes.js'
+import { columnNamed, type TableCore } from './table-core.js'
+import { TableSource } from './table-source.js'
+import { typeFor } from './widening.js'
+
+export type Row = Record<string, Untyped>
+
+export interface ColumnInfo {
+  name: string
+  type: ColumnType
+  key: boolean
+}
+
+export type TableIndexInfo = IndexShape
+
+const SOME_NAMES: Rule = {
+  accepts: (names) =>
+    [names].flat().length > 0 && [names].flat().every((name) => typeof name === 'string' && name !== ''),
+  expected: "a column's name, or an array of some",
+}
+
+const LONGEST_INDEX_NAME = 50
+
+/** A search of a table's rows, on any column. */
+export class TableSearch<Item = Row> extends Search<Item, AnyFields, Partial<Item>> {
+  /** Gives only these columns. */
+  select(columns: string | readonly string[]): this {
+    return this.refined({ columns: [checkArgument(columns, SOME_NAMES, 'The argument of select()')].flat() })
+  }
+}
+
+/**
+ * Rows as real columns. The table and its columns are made, and widened, as rows need them.
+ *
+ * @example
+ * await store.table('prices').insert([{ item: 'tea', price: 3 }, { item: 'jam', price: 2.5 }])
+ */
+export class Table<Item extends object = Row> {
+  readonly name: string
+  readonly #core: TableCore
+  readonly #scope: Scope
+  readonly #source: TableSource
+
+  /** @internal */
+  constructor(core: TableCore, scope: Scope) {
+    this.name = core.name
+    this.#core = core
+    this.#scope = scope
+    this.#source = new TableSource(core, scope)
+  }
+
+  /** Adds all the rows or none. */
+  insert(rows: Item | Iterable<Item>): Promise<Inserted> {
+    return this.#add(rows, false)
+  }
+
+  /** As `insert`, but each row replaces any that shares its key or a unique value. */
+  upsert(rows: Item | Iterable<Item>): Promise<Inserted> {
+    return this.#add(rows, true)
+  }
+
+  /** Every row, in the order added. */
+  dump(): Promise<Item[]> {
+    return this.search().all()
+  }
+
+  search(where?: Where | Expression<unknown>): TableSearch<Item> {
+    return new TableSearch<Item>(this.#source as Untyped, EVERYTHING).search(where)
+  }
+
+  /** Deletes every row, keeps the columns and indexes, and returns how many rows there were. */
+  clear(): Promise<number> {
+    return this.#source.call(() => this.#source.deleteAny(EVERYTHING))
+  }
+
+  /** Makes the table with the columns that `template` would need. The template is not inserted. */
+  create(
+    template: Item | Iterable<Item>,
+    options?: { keys?: string | readonly string[]; ifNotExists?: boolean },
+  ): Promise<void> {
+    return this.#source.call(async () => {
+      const rules = {
+        keys: {
+          ...SOME_NAMES,
+          accepts: (keys: unknown) => [keys].flat().length === 0 || SOME_NAMES.accepts(keys),
+        },
+        ifNotExists: A_BOOLEAN,
+      }
+      const { keys = [], ifNotExists } = checkOptions(options, rules, 'create()')
+      const { names, rows } = this.#capture(template)
+      const wanted = [keys].flat().map(folded)
+      const missing = [keys].flat().find((key) => !names.map(folded).includes(folded(key)))
+      if (missing !== undefined)
+        throw new StoreError('INVALID_ARGUMENT', `The key ${quote(missing)} is not in the template. Add it.`)
+      const columns = names.map((name, at) => ({
+        name,
+        type: typeFor(rows, at),
+        key: wanted.includes(folded(name)),
+      }))
+      await this.#core.write(this.#scope, async (transaction, shape) => {
+        if (!shape) await this.#core.create(transaction, columns)
+        else if (!ifNotExists)
+          throw new StoreError(
+            'CONFLICT',
+            `The table ${quote(shape.name)} exists already. Pass ifNotExists, or drop it.`,
+          )
+      })
+    })
+  }
+
+  drop(options?: { ifExists?: boolean }): Promise<void> {
+    return this.#source.call(() => {
+      const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'drop()')
+      return this.#core.write(this.#scope, async (transaction, shape) => {
+        if (shape || !ifExists)
+          await this.#core.tables.drop(transaction, this.#existing(shape, 'Pass ifExists to allow that.'))
+      })
+    })
+  }
+
+  columns(): Promise<ColumnInfo[]> {
+    return this.#fromShape((shape) => shape.columns.map(({ name, type, key }) => ({ name, type, key })))
+  }
+
+  /** Returns the index's name. */
+  createIndex(
+    columns: string | readonly string[],
+    options?: { unique?: boolean; ifNotExists?: boolean },
+  ): Promise<string> {
+    return this.#source.call(() => {
+      const names = [checkArgument(columns, SOME_NAMES, 'The columns of createIndex()')].flat()
+      const { unique = false, ifNotExists } = checkOptions(
+        options,
+        { unique: A_BOOLEAN, ifNotExists: A_BOOLEAN },
+        'createIndex()',
+      )
+      return this.#core.write(this.#scope, async (transaction, found) => {
+        const shape = this.#existing(found, 'Insert a row or call create() first.')
+        const columns = names.map((name) => {
+          const column = columnNamed(shape, name)
+          if (column) return column.name
+          throw new StoreError(
+            'INVALID_ARGUMENT',
+            `The table ${quote(shape.name)} has no column ${quote(name)} to index.`,
+          )
+        })
+        const twin = shape.indexes.find(
+          (index) => index.unique === unique && index.columns.join('\0') === columns.join('\0'),
+        )
+        if (twin && ifNotExists) return twin.name
+        if (twin)
+          throw new StoreError(
+            'CONFLICT',
+            `The index ${quote(twin.name)} exists already. Pass ifNotExists, or drop it.`,
+          )
+        const name = await this.#newIndexName(transaction, shape, columns, unique)
+        await this.#core.alter(transaction, shape, { addIndex: { name, columns, unique } })
+        return name
+      })
+    })
+  }
+
+  /** By name. The key is not among them. */
+  indexes(): Promise<TableIndexInfo[]> {
+    return this.#fromShape((shape) => shape.indexes.toSorted((a, b) => (a.name < b.name ? -1 : 1)))
+  }
+
+  dropIndex(name: string, options?: { ifExists?: boolean }): Promise<void> {
+    return this.#source.call(() => {
+      const wanted = folded(checkName(name, 'index'))
+      const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'dropIndex()')
+      return this.#core.write(this.#scope, async (transaction, shape) => {
+        const dropIndex = shape?.indexes.find((index) => folded(index.name) === wanted)
+        if (shape && dropIndex) await this.#core.alter(transaction, shape, { dropIndex })
+        else if (!ifExists)
+          throw new StoreError(
+            'INVALID_ARGUMENT',
+            `The table ${quote(this.name)} has no index ${quote(name)}. Pass ifExists to allow that.`,
+          )
+      })
+    })
+  }
+
+  #add(rows: unknown, replaces: boolean): Promise<Inserted> {
+    const core = this.#core
+    return this.#source.call(async () => {
+      const batch = this.#capture(rows)
+      if (batch.rows.length === 0) return { count: 0, ...(core.hasRowids && { rowids: [] }) }
+      return core.write(this.#scope, async (transaction, shape) =>
+        new RowWrites(core, transaction, await core.fit(transaction, shape, batch), batch).insert(replaces),
+      )
+    })
+  }
+
+  #capture(rows: unknown): RowBatch {
+    this.#scope.joinForWriting()
+    return new RowBatch(
+      this.name,
+      this.#core.rules,
+      !isPlainObject(rows) && AN_ITERABLE.accepts(rows) ? (rows as Iterable<unknown>) : [rows],
+    )
+  }
+
+  #fromShape<T>(list: (shape: TableShape) => T[]): Promise<T[]> {
+    return this.#source.call(() => this.#core.read(this.#scope, (_, shape) => (shape ? list(shape) : [])))
+  }
+
+  #existing(shape: TableShape | undefined, advice: string): TableShape {
+    if (shape) return shape
+    throw new StoreError('INVALID_ARGUMENT', `There is no table ${quote(this.name)}. ${advice}`)
+  }
+
+  /** As the originals name it, with a hash added where that is taken or too long. */
+  async #newIndexName(
+    { session }: Transaction,
+    shape: TableShape,
+    columns: string[],
+    unique: boolean,
+  ): Promise<string> {
+    const plain = [shape.name, ...columns].map((part) => part.replace(/[^A-Za-z0-9]/g, '')).join('_')
+    const taken = [
+      ...(await this.#core.tables.takenNames(session)),
+      ...shape.indexes.map(({ name }) => name),
+    ].map(folded)
+    if (plain.length <= LONGEST_INDEX_NAME && !taken.includes(folded(plain)) && !/^sqlite_/i.test(plain))
+      return plain
+    const hash = createHash('sha256')
+      .update(JSON.stringify([shape.name, columns, unique]))
+      .digest('hex')
+    return `i${hash.slice(0, 8)}_${plain.slice(0, LONGEST_INDEX_NAME)}`
+  }
+}
