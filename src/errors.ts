@@ -6,6 +6,7 @@ export type ErrorCode =
   | 'INVALID_VALUE'
   | 'INVALID_QUERY'
   | 'INVALID_ARGUMENT'
+  | 'INVALID_FILE'
   | 'NOT_INDEXED'
   | 'LIMIT'
   | 'UNIQUE'
@@ -25,6 +26,7 @@ interface ErrorDetails {
   model?: string
   key?: string
   field?: string
+  line?: number
   issues?: readonly StandardSchemaV1.Issue[]
 }
 
@@ -41,6 +43,8 @@ export class StoreError extends Error {
   declare readonly model?: string
   declare readonly key?: string
   declare readonly field?: string
+  /** The line of an imported file on which the faulty record starts. */
+  declare readonly line?: number
   /** What a schema found wrong, with `VALIDATION`. */
   declare readonly issues?: readonly StandardSchemaV1.Issue[]
 

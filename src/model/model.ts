@@ -87,6 +87,11 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     this.#source = new ModelSource(core, scope)
   }
 
+  /** @internal */
+  static partsOf(model: Model): [ModelCore, Scope] {
+    return [model.#core, model.#scope]
+  }
+
   /** Stores a value, in place of any under that key, and returns the key. */
   set(key: Key, value: Input, options?: SetOptions): Promise<string>
   /** Stores an object under a new UUID, and returns that. */

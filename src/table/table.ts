@@ -62,6 +62,11 @@ export class Table<Item extends object = Row> {
     this.#source = new TableSource(core, scope)
   }
 
+  /** @internal */
+  static partsOf(table: Table): [TableCore, Scope] {
+    return [table.#core, table.#scope]
+  }
+
   /** Adds all the rows or none. */
   insert(rows: Item | Iterable<Item>): Promise<Inserted> {
     return this.#add(rows, false)

@@ -35,8 +35,7 @@ export function openSqlite(target: string, options: EngineOptions): Engine {
     // SQLite takes a file of one byte for an empty one, and would overwrite it.
     if (size === 1)
       throw translateError(new Driver.SqliteError('file is not a database', 'SQLITE_NOTADB'), path)
-    if (options.readonly && size === undefined)
-      throw new Error('there is no such file, and readonly makes none')
+    if (options.readonly && size === undefined) throw new Error('there is no such file')
     // The driver would trim the name, and so open another file.
     if (path !== path.trim()) throw new Error('the name ends in white space')
     if (path !== MEMORY) mkdirSync(dirname(path), { recursive: true })

@@ -1,0 +1,142 @@
+import { parse } from 'csv-parse/sync'
+import { badFile, countLineBreaks, overLimit } from './faults.js'
+
+/** The line on which a record starts, and its cells. */
+export type CsvRow = [line: number, cells: string[]]
+
+const LINE_BREAK = /[\r\n]/
+const NEXT_LINE_BREAK = /[\r\n]|$/g
+
+export function isBlank(cells: readonly string[]): boolean {
+  return cells.every((cell) => cell.trim() === '')
+}
+
+/** Cuts text into whole records for csv-parse, and mends the quotes that it would misread. */
+export class CsvRows {
+  #held = ''
+  #heldAtLastTry = 0
+  #line = 1
+  /** The file's own line break. Inside a quoted cell too it stands for a plain one. */
+  #lineBreak: string | undefined
+
+  constructor(
+    readonly delimiter: string,
+    readonly maxBytes: number,
+  ) {}
+
+  /** The records that are now complete, without the blank ones. No text means the end. */
+  take(more?: string): CsvRow[] {
+    const isEnd = more === undefined
+    this.#held += more ?? ''
+    const isLong = this.#held.length > this.maxBytes
+    // Trying a long record again at each chunk would take quadratic time.
+    if (!isEnd && !isLong && this.#held.length < 2 * this.#heldAtLastTry) return []
+    // DOS marks the end of a file with Ctrl-Z. A last CR may be half of a CRLF.
+    const held = isEnd && this.#held.endsWith('\x1a') ? this.#held.slice(0, -1) : this.#held
+    const wholeLines = isEnd
+      ? held.length
+      : Math.max(held.lastIndexOf('\n'), held.lastIndexOf('\r', held.length - 2)) + 1
+    const { mended, end, hasLongCells } = this.#mend(held.slice(0, wholeLines), isEnd)
+    const rows = this.#parse(mended, hasLongCells)
+    this.#held = held.slice(end)
+    this.#heldAtLastTry = this.#held.length
+    if (this.#held.length > this.maxBytes) throw overLimit(this.#line, this.maxBytes)
+    return rows
+  }
+
+  #parse(text: string, hasLongCells: boolean): CsvRow[] {
+    this.#lineBreak ??= /\r\n?|\n/.exec(text)?.[0]
+    const plain =
+      this.#lineBreak === '\r'
+        ? text.replace(/\r\n?/g, '\n')
+        : this.#lineBreak === '\r\n'
+          ? text.replaceAll('\r\n', '\n')
+          : text
+    const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true }
+    const rows: CsvRow[] = []
+    for (const cells of parse(plain, {
+      ...options,
+      record_delimiter: plain.includes('\r') ? ['\r\n', '\n', '\r'] : '\n',
+    })) {
+      if (!isBlank(cells)) rows.push([this.#line, cells])
+      this.#line += hasLongCells ? 1 + countLineBreaks(cells.join()) : 1
+    }
+    return rows
+  }
+
+  /** Mends the records that end within `text`, and says where the last of them ends. */
+  #mend(text: string, isEnd: boolean): { mended: string; end: number; hasLongCells: boolean } {
+    const longCells: [from: number, to: number][] = []
+    let mended = ''
+    let copied = 0
+    for (let open = text.indexOf('"'); open >= 0; ) {
+      let start = open
+      while (text[start - 1] === ' ' && this.delimiter !== ' ') start--
+      let end = open + 1
+      if (start === 0 || this.#isBoundary(text[start - 1])) {
+        const cell = this.#quotedCell(text, open)
+        if (!cell && isEnd) throw this.#neverClosed(text, open)
+        if (!cell) return this.#mend(text.slice(0, recordStart(text, open, longCells)), false)
+        end = cell.end
+        if (cell.isLong) longCells.push([open, end])
+        if (cell.mended !== undefined || start < open) {
+          mended += text.slice(copied, start) + (cell.mended ?? text.slice(open, end))
+          copied = end
+        }
+      }
+      open = text.indexOf('"', end)
+    }
+    return { mended: mended + text.slice(copied), end: text.length, hasLongCells: longCells.length > 0 }
+  }
+
+  /** `undefined` if the text ends first. A quote that is neither doubled nor at the cell's end is an inch mark. */
+  #quotedCell(text: string, open: number): { end: number; isLong: boolean; mended?: string } | undefined {
+    let firstStray: number | undefined
+    for (let at = text.indexOf('"', open + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+      if (text[at + 1] === '"') {
+        at++
+        continue
+      }
+      let end = at + 1
+      while (text[end] === ' ' && this.delimiter !== ' ') end++
+      if (end < text.length && !this.#isBoundary(text[end])) {
+        firstStray ??= at
+        // It is more likely the start of another cell.
+        if (this.#isBoundary(text[at - 1])) break
+        continue
+      }
+      const inside = text.slice(open + 1, at)
+      const isLong = LINE_BREAK.test(inside)
+      if (firstStray === undefined)
+        return end === at + 1 ? { end, isLong } : { end, isLong, mended: `"${inside}"` }
+      if (isLong) break
+      return { end, isLong, mended: `"${inside.replace(/""?/g, '""')}"` }
+    }
+    if (firstStray === undefined) return undefined
+    // What is left is a cell that merely starts with a quotation, such as: "Big" Joe
+    NEXT_LINE_BREAK.lastIndex = open
+    const cell = text.slice(open, NEXT_LINE_BREAK.exec(text)?.index).split(this.delimiter, 1)[0] as string
+    if (open + cell.length <= firstStray) throw this.#neverClosed(text, open)
+    return { end: open + cell.length, isLong: false, mended: `"${cell.replaceAll('"', '""')}"` }
+  }
+
+  #isBoundary(character: string | undefined): boolean {
+    return character === this.delimiter || character === '\n' || character === '\r'
+  }
+
+  #neverClosed(text: string, open: number): Error {
+    return badFile(
+      'A quote is never closed. Close it, and double any quote inside the cell.',
+      this.#line + countLineBreaks(text.slice(0, open)),
+    )
+  }
+}
+
+function recordStart(text: string, within: number, longCells: readonly [number, number][]): number {
+  const lineStart = (at: number): number =>
+    Math.max(text.lastIndexOf('\n', at), text.lastIndexOf('\r', at)) + 1
+  return longCells.reduceRight(
+    (start, [from, to]) => (start > from && start < to ? lineStart(from) : start),
+    lineStart(within),
+  )
+}

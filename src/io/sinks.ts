@@ -1,0 +1,166 @@
+import Sqlite from 'better-sqlite3'
+import { v7 as timeOrderedUuid } from 'uuid'
+import type { Scope } from '../database/scope.js'
+import type { ColumnType } from '../engine/tables.js'
+import { describe, quote } from '../errors.js'
+import type { Captured } from '../model/documents.js'
+import { putEntries } from '../model/entry-writes.js'
+import type { ModelCore } from '../model/model-core.js'
+import { Table } from '../table/table.js'
+import type { TableCore } from '../table/table-core.js'
+import { checkKey, checkName, folded } from '../values/names.js'
+import { isPlainObject, type PlainObject } from '../values/objects.js'
+import { badFile, option } from './faults.js'
+import { matchingName } from './key-names.js'
+import type { FileRecord, Records } from './records.js'
+
+/** Where a file's records go. Each `scope` but the first is the import's transaction. */
+export interface Sink {
+  /** The type that each name has there already. */
+  existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined>
+  prepare?(scope: Scope, columns: Records['columns'], first: readonly FileRecord[]): Promise<void>
+  /** Checks each record once, in order, and gives what `write` takes. */
+  admit(record: FileRecord): unknown
+  write(scope: Scope, items: readonly unknown[]): Promise<unknown>
+  close?(): void
+}
+
+const COLUMN_TYPES: Record<string, ColumnType> = {
+  string: 'text',
+  URI: 'text',
+  number: 'real',
+  boolean: 'boolean',
+  DateTime: 'datetime',
+}
+
+type Entry = { key: string; value: unknown; expiresAt?: Date }
+
+/** Whether a record is an entry as `exportFile` writes it. */
+function isEntry(record: unknown): record is Entry {
+  if (!isPlainObject(record) || typeof record.key !== 'string' || !('value' in record)) return false
+  return Object.keys(record).length === (record.expiresAt instanceof Date ? 3 : 2)
+}
+
+export class ModelSink implements Sink {
+  #hasEntries: boolean | undefined
+  /** A temporary database, as a million keys would fill the memory. */
+  #seen: { database: Sqlite.Database; add: Sqlite.Statement; lineOf: Sqlite.Statement } | undefined
+
+  constructor(
+    readonly core: ModelCore,
+    readonly keyField: string | undefined,
+  ) {}
+
+  async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
+    await this.core.state.stored(scope)
+    const places = this.core.state.expectedTypes(scope.current()).filter(({ path }) => path.length === 1)
+    return (name) => COLUMN_TYPES[places.find(({ path }) => path[0] === name)?.isa ?? '']
+  }
+
+  admit({ line, value, keyText }: FileRecord): Entry {
+    this.#hasEntries ??= this.keyField === undefined && isEntry(value)
+    if (this.keyField === undefined && !this.#hasEntries) return { key: timeOrderedUuid(), value }
+    if (this.#hasEntries && !isEntry(value))
+      throw badFile(
+        `The first record is a key with its value, and this one is not. Name a field with ${option('key')}.`,
+        line,
+      )
+    const entry = this.#hasEntries
+      ? (value as Entry)
+      : { key: keyText ?? keyIn(value, this.keyField as string, line), value }
+    if (entry.key.trim() === '' && !this.#hasEntries)
+      throw badFile(`The key ${quote(this.keyField as string)} is empty.`, line)
+    this.#checkNew(entry.key, line)
+    return entry
+  }
+
+  async write(scope: Scope, entries: readonly Entry[]): Promise<unknown> {
+    const capture = this.core.capturer(scope, { unwraps: false })
+    const captured: Captured[] = []
+    for (const { key, value, expiresAt } of entries) {
+      const entry = capture(checkKey(key), value, expiresAt?.getTime())
+      captured.push(entry instanceof Promise ? await entry : entry)
+    }
+    return putEntries(this.core, scope, captured)
+  }
+
+  close(): void {
+    this.#seen?.database.close()
+  }
+
+  #checkNew(key: string, line: number): void {
+    if (!this.#seen) {
+      const database = new Sqlite('').exec(
+        'create table seen (key text primary key, line) without rowid; begin',
+      )
+      const lineOf = database.prepare('select line from seen where key = ?').pluck()
+      this.#seen = { database, lineOf, add: database.prepare('insert or ignore into seen values (?, ?)') }
+    }
+    if (this.#seen.add.run(key, line).changes > 0) return
+    throw badFile(
+      `The key ${quote(key)} is on line ${this.#seen.lineOf.get(key)} too. Choose a field that is unique.`,
+      line,
+    )
+  }
+}
+
+function fieldsOf(record: unknown, line: number): PlainObject {
+  if (isPlainObject(record)) return record
+  throw badFile(`A record must be an object, not ${describe(record)}.`, line)
+}
+
+function keyIn(record: unknown, field: string, line: number): string {
+  const fields = fieldsOf(record, line)
+  const key =
+    fields[Object.hasOwn(fields, field) ? field : matchingName(field, Object.keys(fields), line)] ?? ''
+  if (typeof key === 'string' || typeof key === 'bigint' || Number.isSafeInteger(key)) return String(key)
+  throw badFile(`The key ${quote(field)} must be text or a whole number, not ${describe(key)}.`, line)
+}
+
+export class TableSink implements Sink {
+  constructor(
+    readonly core: TableCore,
+    readonly upsertBy: readonly string[],
+  ) {}
+
+  async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
+    const columns = await new Table(this.core, scope).columns()
+    return (name) => columns.find((column) => folded(column.name) === folded(name))?.type
+  }
+
+  /** A header gives a new table its columns' order and final types. */
+  async prepare(scope: Scope, columns: Records['columns'], first: readonly FileRecord[]): Promise<void> {
+    const { core } = this
+    const table = new Table(core, scope)
+    const [{ line = 1, value = undefined } = {}] = first
+    const names =
+      columns?.map(({ name }) => name) ?? (value === undefined ? [] : Object.keys(fieldsOf(value, line)))
+    if (names.length === 0) return
+    const keys = this.upsertBy.map((name) => matchingName(name, names, line, 'upsert'))
+    const shapes = columns?.map(({ name, type }) => ({
+      name: checkName(name, 'column'),
+      type,
+      key: keys.includes(name),
+    }))
+    if (shapes)
+      await core.write(scope, async (transaction, shape) => shape ?? core.create(transaction, shapes))
+    if (keys.length === 0) return
+    if (!shapes) await table.create(value as PlainObject, { keys, ifNotExists: true })
+    const itsKeys = (await table.columns()).filter(({ key }) => key).map(({ name }) => folded(name))
+    if (itsKeys.sort().join('\0') !== keys.map(folded).sort().join('\0'))
+      await table.createIndex(keys, { unique: true, ifNotExists: true })
+  }
+
+  admit({ line, value }: FileRecord): PlainObject {
+    const row = fieldsOf(value, line)
+    for (const name of this.upsertBy) {
+      if (row[matchingName(name, Object.keys(row), line, 'upsert')] === null)
+        throw badFile(`The key ${quote(name)} is empty.`, line)
+    }
+    return row
+  }
+
+  write(scope: Scope, rows: readonly PlainObject[]): Promise<unknown> {
+    return new Table(this.core, scope)[this.upsertBy.length > 0 ? 'upsert' : 'insert'](rows)
+  }
+}
