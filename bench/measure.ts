@@ -7,7 +7,7 @@ export function median(numbers: number[]): number {
 }
 
 /** A turn ends early after this long, so that an entrant that must scan does not take hours. */
-const LONGEST_TURN_MS = 1000
+const LONGEST_TURN_MS = 600
 
 /** Microseconds a call, one call after another. Synchronous code is not made to await. */
 export async function timeEach<Input>(

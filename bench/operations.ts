@@ -19,7 +19,7 @@ export type Timings = Map<string, number[]>
 
 const AT_ONCE = 100
 /** An entrant whose load takes longer than this loads only once. */
-const LONGEST_REPEATED_LOAD_MS = 20_000
+const LONGEST_REPEATED_LOAD_MS = 8000
 
 /** Runs every operation on every entrant, and checks their answers against the plain records. */
 export async function timeOperations(entrants: Entrant[], workload: Workload): Promise<Timings> {

@@ -7,6 +7,7 @@ import { DefinedTypes } from '../values/defined-types.js'
 import { Ambient } from './ambient.js'
 import { Changes } from './changes.js'
 import { type Contents, createFormat, readContents } from './format.js'
+import { GroupCommit } from './group-commit.js'
 import { PendingWrites } from './pending-writes.js'
 import { Plugins } from './plugins.js'
 import { Transaction } from './transaction.js'
@@ -23,6 +24,7 @@ export class Database {
   readonly pendingWrites: PendingWrites = new PendingWrites()
   readonly plugins: Plugins = new Plugins()
   readonly changes: Changes = new Changes(this.plugins)
+  readonly group: GroupCommit = new GroupCommit(this)
   readonly #transactions = new Set<Transaction>()
   #calls = 0
   #closing: Promise<void> | undefined
@@ -79,7 +81,13 @@ export class Database {
     if (--this.#calls === 0 && this.#transactions.size === 0) this.#onIdle?.()
   }
 
-  async begin(options?: BeginOptions, calledAt: number = this.pendingWrites.now): Promise<Transaction> {
+  /** Begins after the grouped writes that were called earlier. */
+  begin(options?: BeginOptions, calledAt?: number): Promise<Transaction> {
+    this.group.seal()
+    return this.beginNow(options, calledAt)
+  }
+
+  async beginNow(options?: BeginOptions, calledAt: number = this.pendingWrites.now): Promise<Transaction> {
     const connection = this.plugins.observed(await this.engine.begin(options))
     const origin = { calledAt, snapshot: options?.snapshot === true }
     const transaction = Transaction.outermost(connection, this.settings.timeout, origin, () => {

@@ -44,6 +44,10 @@ export class PendingWrites {
     for (const key of places) getOrAdd(byKey, key, (): Write[] => []).push(write)
   }
 
+  has(name: string): boolean {
+    return this.#byName.has(name)
+  }
+
   all(): Promise<unknown> | undefined {
     if (this.#byName.size === 0) return undefined
     return Promise.all([...this.#byName.keys()].map((name) => this.touching({ name })))

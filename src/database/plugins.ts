@@ -111,7 +111,7 @@ export class Plugins {
   observed<S extends Session>(session: S): S {
     if (!this.#handlers.query) return session
     const timed =
-      (method: keyof Session) =>
+      (method: Exclude<keyof Session, 'value'>) =>
       async (sql: string, parameters: Parameters): Promise<unknown> => {
         const start = performance.now()
         try {
@@ -124,6 +124,7 @@ export class Plugins {
     const methods = ['rows', 'column', 'run', 'query'] as const
     return Object.assign(
       Object.create(session),
+      { value: undefined },
       Object.fromEntries(methods.map((name) => [name, timed(name)])),
     )
   }

@@ -1,5 +1,5 @@
 import type { QueryResult } from 'kysely'
-import type { MaybePromise, Parameters, Session } from '../engine/engine.js'
+import type { BeginOptions, MaybePromise, Parameters, Session } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
 import { busy } from '../engine/turns.js'
 import { Collision, StoreError } from '../errors.js'
@@ -55,15 +55,25 @@ export class Scope {
    * Writes, all or nothing. `work` holds the transaction's turn, runs none of the user's calls, and
    * may be run again. `shares` says that it starts by sharing the target's lock.
    */
-  async write<T>(target: Target, work: Work<T>, shares = false): Promise<T> {
+  write<T>(target: Target, work: Work<T>, shares?: Pick<BeginOptions, 'asking'>): Promise<T> {
     const joined = this.joinForWriting()
     if (joined) return this.#nest(joined, target, work)
-    const options = { sharing: shares ? target.name : undefined }
-    const write = this.#alone(() =>
-      this.#inOrder(target, () => retrying(async () => (await this.database.begin(options)).complete(work))),
-    )
-    this.database.pendingWrites.add(target, write)
+    const { database } = this
+    const options = shares && { sharing: target.name, asking: shares.asking }
+    const byItself = (): Promise<T> => retrying(async () => (await database.begin(options)).complete(work))
+    // Only quick writes are grouped, as each waits for all the others.
+    const isGrouped = shares && target.keys !== undefined && !database.engine.isConcurrent
+    const write = this.#alone(() => (isGrouped ? database.group.add(work) : this.#inOrder(target, byItself)))
+    database.pendingWrites.add(target, write)
     return write
+  }
+
+  /** The session for a read that need not wait or join anything. Pair it with the database's `leave`. */
+  enterIfFree(name: string): Session | undefined {
+    const { database } = this
+    if (this.current() || database.pendingWrites.has(name)) return undefined
+    database.enter()
+    return database.session
   }
 
   /** Runs a callback whose own calls on the store join its transaction. */

@@ -94,6 +94,11 @@ export class Transaction {
     return this.#connection().backup?.bind(this.#shared.connection)
   }
 
+  /** What the engine found when it began, for the transaction's first step only. */
+  get answer(): unknown {
+    return this.#shared.statements === 0 ? this.#shared.connection.answer : undefined
+  }
+
   get isSnapshot(): boolean {
     return this.#shared.origin.snapshot
   }

@@ -21,6 +21,10 @@ export interface BeginOptions {
   snapshot?: boolean
   /** Take this lock as shared at once, which can save a round trip. */
   sharing?: string | undefined
+  /** With `sharing`: a query of one value and no parameters, to be asked once the lock is held. */
+  asking?: string | undefined
+  /** The caller holds this process's turn already, from `keepTurn`. */
+  inKeptTurn?: boolean
 }
 
 /** Runs statements. Every failure is a `StoreError`. An embedded engine answers without a promise. */
@@ -29,6 +33,8 @@ export interface Session {
   rows(sql: string, parameters: Parameters): MaybePromise<unknown[][]>
   /** The first column of each row. */
   column(sql: string, parameters: Parameters): MaybePromise<unknown[]>
+  /** The first column of the first row, where an engine has a quicker way to it than `column`. */
+  value?(sql: string, parameters: Parameters): MaybePromise<unknown>
   /** The number of rows changed. */
   run(sql: string, parameters: Parameters): MaybePromise<number>
   /** Any statement, with rows as objects. An integer is a number, or a `bigint` beyond 2^53. */
@@ -46,6 +52,8 @@ export interface TransactionSession extends Session {
 export interface Connection extends TransactionSession {
   /** Whether others can write meanwhile, so that what a write depends on must be locked when read. */
   readonly locksRows: boolean
+  /** The value that `asking` gave, if the engine could ask at no cost. */
+  readonly answer?: unknown
   /** Set once the engine has given up the whole transaction. */
   readonly failure?: StoreError | undefined
   commit(): MaybePromise<void>
@@ -76,6 +84,8 @@ export interface Engine {
   readonly session: Session
   /** Waits at most `timeout`. */
   begin(options?: BeginOptions): Promise<Connection>
+  /** With one writer: holds the open transaction's turn past its end, until the function returned is called. */
+  keepTurn?(): () => void
   tableNames(session: Session): Promise<string[]>
   /** Readies a database whose format is known to be ours. Until then, nothing is written. */
   adopt(): Promise<void>
@@ -92,4 +102,9 @@ export interface Engine {
 export function narrowed(integer: bigint): number | bigint {
   const number = Number(integer)
   return Number.isSafeInteger(number) ? number : integer
+}
+
+/** Goes on at once where an embedded engine has answered at once. */
+export function after<T, U>(answer: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+  return answer instanceof Promise ? answer.then(next) : next(answer)
 }

@@ -17,6 +17,8 @@ export interface CsvLayout {
   names: string[]
   /** The positions whose header was blank. */
   unnamed: number[]
+  /** Whether a space follows every delimiter, and so is no part of the cell. */
+  isSpaced?: boolean
 }
 
 const DELIMITERS = [',', ';', '\t', '|']
@@ -44,7 +46,9 @@ export function layoutOf(sample: string, isWhole: boolean, given: LayoutOptions,
   }
   const at = given.headerLine === undefined ? headerPosition(rows, notes) : 0
   const [headerLine, cells] = rows[at] ?? [0, []]
-  return { delimiter, headerLine, ...namesFrom(cells, notes) }
+  const spaced = ([, cells]: CsvRow): boolean => cells.slice(1).some((cell) => cell.startsWith(' '))
+  const isSpaced = cells.slice(1).every((cell) => cell.startsWith(' ')) && rows.slice(at).every(spaced)
+  return { delimiter, headerLine, isSpaced, ...namesFrom(cells, notes) }
 }
 
 function mostCommon(numbers: readonly number[]): { value: number; count: number } {

@@ -44,6 +44,8 @@ interface Findings {
   isMarkCertain: boolean
   /** The first cell that broke the date format, after one that fitted it. */
   misfit?: Example
+  /** The cell that made text of a column which had begun as something else. */
+  spoiler?: Example
 }
 
 type Reading = 'formatted' | 'integer' | DecimalMark | 'boolean' | 'iso'
@@ -102,6 +104,7 @@ export class CsvTypes {
     const possible = column.possible.filter((reading) => this.#readers[reading](example.text) !== undefined)
     if (!column.isEmpty && column.possible[0] === 'formatted' && possible[0] !== 'formatted')
       column.misfit = example
+    if (!column.isEmpty && possible.length === 0) column.spoiler = example
     column.possible = possible
     column.isEmpty = false
   }
@@ -125,7 +128,12 @@ export class CsvTypes {
 
   #inferred(name: string, column: Findings): Conversion {
     if (column.isEmpty) return { type: 'empty', read: () => null }
-    const reading = column.possible[0]
+    const {
+      spoiler,
+      possible: [reading],
+    } = column
+    if (spoiler)
+      this.notes.push(`${quote(name)} was kept as text, as line ${spoiler.line} has ${quote(spoiler.text)}.`)
     if (!reading || ((reading === '.' || reading === ',') && this.#markOf(name, column) !== reading))
       return AS_TEXT
     const date = column.hasTimes ? 'datetime' : 'date'

@@ -122,7 +122,9 @@ export async function importFile(
       settings.format ?? formatOfPath(file) ?? (/^\s*(\{|\[\s*[[{\]])/.test(start.sample) ? 'json' : 'csv')
     let records: Records
     if (format === 'json' || format === 'jsonl') {
-      records = { batches: readJsonRecords(wholeOf(start), format === 'jsonl', maxBytes, types) }
+      // A bracket alone on the first line starts an array, whatever the file is called.
+      const isLines = format === 'jsonl' && !/^\s*\[ *[\r\n]/.test(start.sample)
+      records = { batches: readJsonRecords(wholeOf(start), isLines, maxBytes, types) }
     } else {
       readingShare = 0.5
       const delimiter =

@@ -46,6 +46,8 @@ export async function readCsv(start: Start, options: CsvOptions, context: CsvCon
     const rows = reader.take(text).filter(([line]) => line > layout.headerLine)
     for (const [line, cells] of rows) {
       if (cells.length !== layout.names.length) checkWidth(line, cells, layout, options)
+      if (layout.isSpaced)
+        for (let at = 1; at < cells.length; at++) cells[at] = (cells[at] as string).replace(/^ /, '')
       types.see(line, cells)
     }
     count += rows.length
@@ -58,6 +60,11 @@ export async function readCsv(start: Start, options: CsvOptions, context: CsvCon
   const conversions = types.conversions(context.existing, context.types)
   // A delimiter at the end of each line makes no column.
   const kept = [...layout.names.keys()].filter((at) => !(layout.unnamed.includes(at) && types.isEmpty(at)))
+  const unnamed = kept.filter((at) => layout.unnamed.includes(at)).map((at) => layout.names[at])
+  if (unnamed.length > 0)
+    notes.push(
+      `Blank headers were named ${unnamed.join(', ')}. If the header is elsewhere, use ${option('headerLine')}.`,
+    )
   const columns = kept.map((at) => ({
     at,
     name: layout.names[at] as string,

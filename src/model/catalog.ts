@@ -16,6 +16,11 @@ export interface CatalogEntry {
 
 export const NO_ENTRY: CatalogEntry = { revision: 0, definition: NO_DEFINITION }
 
+/** A model's name in a statement that is run often. One of plain letters is quicker to read than to bind. */
+export function modelSql(model: string): Sql {
+  return /^\w+$/.test(model) ? sql.lit(model) : sql.val(model)
+}
+
 /** The declarations that the database holds. */
 export class Catalog {
   readonly #selectRevision: Statement
@@ -29,7 +34,13 @@ export class Catalog {
   /** The model's revision as the statement that holds this expression sees it. */
   revisionSql(model: string): Sql {
     if (this.database.contents !== 'all') return sql.lit(0)
-    return sql`coalesce((select revision from ${sql.id(CATALOG)} where model = ${model}), 0)`
+    return sql`coalesce((select revision from ${sql.id(CATALOG)} where model = ${modelSql(model)}), 0)`
+  }
+
+  /** A query for the model's revision, if its name needs no parameter. */
+  revisionText(model: string): string | undefined {
+    const [text, parameters] = compile(this.database.dialect, sql`select ${this.revisionSql(model)}`)
+    return parameters.length === 0 ? text : undefined
   }
 
   /** Empty when the model has no row. */

@@ -1,15 +1,16 @@
 import { setImmediate as breathe } from 'node:timers/promises'
 import { type AliasedExpression, type SelectQueryBuilder, sql } from 'kysely'
-import { DOCUMENTS } from '../database/format.js'
+import { CATALOG, DOCUMENTS } from '../database/format.js'
 import type { Transaction } from '../database/transaction.js'
 import type { Dialect, Sql } from '../engine/dialect.js'
-import type { MaybePromise, Session } from '../engine/engine.js'
+import { after, type MaybePromise, type Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
 import { compile, Statement, slot } from '../engine/statement.js'
 import { inDocument } from '../errors.js'
 import { BatchSizer, chunksOf, isFullBatch } from '../values/batches.js'
 import { type Encoded, stringify } from '../values/encode.js'
 import type { Untyped } from '../values/objects.js'
+import { modelSql } from './catalog.js'
 import { toBareForm } from './conversions.js'
 import { type ExpiresAt, hasPassed } from './expiry.js'
 import { KeyedStatement } from './keyed-statement.js'
@@ -35,6 +36,7 @@ export class Documents {
   readonly #upsert: RowWriter
   readonly #insertIfAbsent: RowWriter
   readonly #byKeys: Record<'select' | 'lock' | 'lockIfFree' | 'delete' | 'deletePlaceholders', KeyedStatement>
+  #textIfCurrent: Statement | undefined
   readonly #lookUps: Partial<Record<'text' | 'presence', Statement>> = {}
 
   constructor(layout: Layout) {
@@ -80,6 +82,26 @@ export class Documents {
   lookUp(session: Session, key: string, what: 'text' | 'presence'): MaybePromise<unknown[][]> {
     const statement = this.#lookUps[what] ?? this.#compileLookUp(what)
     return session.rows(statement.sql, statement.bind([key]))
+  }
+
+  /** The document's text, or null. It is `undefined` if the layout is not current. */
+  textIfCurrent(session: Session, key: string): MaybePromise<unknown> {
+    this.#textIfCurrent ??= this.#compileTextIfCurrent()
+    const [sql, parameters] = [this.#textIfCurrent.sql, this.#textIfCurrent.bind([key])]
+    return session.value
+      ? session.value(sql, parameters)
+      : after(session.column(sql, parameters), ([first]) => first)
+  }
+
+  #compileTextIfCurrent(): Statement {
+    const { model, revision } = this.#layout
+    const text = sql`select __value__ from ${sql.id(DOCUMENTS)} where __model__ = ${modelSql(model)} and __key__ = ${slot(0)}`
+    const own = sql`from ${sql.id(CATALOG)} where model = ${modelSql(model)}`
+    const ifCurrent =
+      revision === 0
+        ? sql`where not exists (select 1 ${own})`
+        : sql`${own} and revision = ${sql.lit(revision)}`
+    return new Statement(this.#dialect, sql`select (${text}) ${ifCurrent}`)
   }
 
   #compileLookUp(what: 'text' | 'presence'): Statement {

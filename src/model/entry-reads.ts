@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { Scope } from '../database/scope.js'
+import { after, type MaybePromise, type Session } from '../engine/engine.js'
 import type { Document } from './documents.js'
 import { hasPassed } from './expiry.js'
 import type { Layout } from './layout.js'
@@ -19,7 +20,21 @@ export function etagOf(text: string): string {
   return createHash('sha256').update(text).digest('base64url').slice(0, 22)
 }
 
-export async function getValue(core: ModelCore, scope: Scope, key: string): Promise<unknown> {
+export function getValue(core: ModelCore, scope: Scope, key: string): MaybePromise<unknown> {
+  if (!core.readsPlainData) return getCarefully(core, scope, key)
+  const attempt = (session: Session, layout: Layout): MaybePromise<unknown> =>
+    layout.expiry
+      ? undefined
+      : after(layout.documents.textIfCurrent(session, key), (text) =>
+          text === null ? ABSENT : text === undefined ? text : layout.parse(text as string),
+        )
+  const answer = core.state.readQuickly(scope, attempt, () => getCarefully(core, scope, key))
+  return after(answer, (value) => (value === ABSENT ? undefined : value))
+}
+
+const ABSENT = Symbol('no such key')
+
+async function getCarefully(core: ModelCore, scope: Scope, key: string): Promise<unknown> {
   const { layout, document } = await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
   return core.present(layout, key, document?.[1])
 }

@@ -24,8 +24,12 @@ export function sideTablePrefix(model: string): string {
   return `${RESERVED_PREFIX}Index_${createHash('sha256').update(model).digest('hex').slice(0, 16)}_`
 }
 
+let layouts = 0
+
 /** One revision of a model's catalog entry, ready for use. It never changes. */
 export class Layout {
+  /** Tells this layout's statements from those of any other. */
+  readonly id: string = `${layouts++} `
   readonly database: Database
   readonly revision: number
   readonly definition: Definition

@@ -1,6 +1,5 @@
 import type { Scope } from '../database/scope.js'
-import type { MaybePromise } from '../engine/engine.js'
-import { StoreError } from '../errors.js'
+import { after, type MaybePromise, type Session } from '../engine/engine.js'
 import { among, type Query, windowSize } from '../search/query.js'
 import type { Position, Source, SqlText, Total } from '../search/source.js'
 import { BatchSizer } from '../values/batches.js'
@@ -35,13 +34,20 @@ export class ModelSource<Item> implements Source<Item> {
     return this.scope.database.plugins.call(call)
   }
 
-  async items(query: Query): Promise<Item[]> {
+  items(query: Query): Promise<Item[]> {
+    const { core } = this
+    const carefully = async (): Promise<Item[]> => (await this.entries(query)).map(([, item]) => item)
     // Keys cost time to fetch, and only a wrapper, a plug-in, a lock or an error needs them.
-    const items =
-      this.core.readsPlainData && !this.scope.current()
-        ? await this.#read((reading) => this.#plainItems(reading, query))
-        : undefined
-    return items ?? (await this.entries(query)).map(([, item]) => item)
+    const attempt = (session: Session, layout: Layout): MaybePromise<Item[] | undefined> =>
+      after(core.selects.column(session, layout, query, 'texts'), (texts) => {
+        if (texts.length > 0) return texts.map((text) => layout.parse(text as string) as Item)
+        return after(core.state.catalog.revision(session, layout.model), ([now = 0]) =>
+          Number(now) === layout.revision ? [] : undefined,
+        )
+      })
+    return core.readsPlainData
+      ? Promise.resolve(core.state.readQuickly(this.scope, attempt, carefully))
+      : carefully()
   }
 
   keys(query: Query): Promise<string[]> {
@@ -134,19 +140,6 @@ export class ModelSource<Item> implements Source<Item> {
         reader(reading),
       )
     })
-  }
-
-  /** `undefined` if a document is damaged, as the error needs its key. */
-  async #plainItems(reading: Reading, query: Query): Promise<Item[] | undefined> {
-    const { session, layout } = reading
-    const texts = await this.core.selects.column(session, layout, query, 'texts')
-    reading.isConfirmed = texts.length > 0
-    try {
-      return texts.map((text) => layout.parse(text as string) as Item)
-    } catch (error) {
-      if (error instanceof StoreError) return undefined
-      throw error
-    }
   }
 
   async #presented<T>(

@@ -37,6 +37,7 @@ export class ModelState {
   readonly #builtIn = new WeakMap<Declaration, Transaction>()
   /** A read-only store cannot build declarations, but converts what it reads by them. */
   #unbuildable: readonly Declaration[] = []
+  #sharing: { asking: string | undefined } | undefined
 
   constructor(
     readonly catalog: Catalog,
@@ -78,6 +79,37 @@ export class ModelState {
     return withDeclarations(definition, this.#unbuilt(this.#pending, transaction)).types
   }
 
+  /**
+   * Tries the usual read in one statement and no more steps than it needs. `attempt` gives `undefined`
+   * unless its answer proves the layout current. Then, or after a failure, `otherwise` reads with care.
+   */
+  readQuickly<T>(
+    scope: Scope,
+    attempt: (session: Session, layout: Layout) => MaybePromise<T | undefined>,
+    otherwise: () => Promise<T>,
+  ): MaybePromise<T> {
+    const layout = this.#layout
+    const session =
+      this.#pending.length === 0 && layout.contents === 'all' ? scope.enterIfFree(this.target) : undefined
+    if (!session) return otherwise()
+    const finish = (answer: T | undefined): MaybePromise<T> => {
+      this.database.leave()
+      return answer === undefined ? otherwise() : answer
+    }
+    const fail = (error: unknown): MaybePromise<T> => {
+      if (!hasCode(error, 'BUSY', 'CONNECTION')) return finish(undefined)
+      this.database.leave()
+      throw error
+    }
+    let answer: MaybePromise<T | undefined>
+    try {
+      answer = attempt(session, layout)
+    } catch (error) {
+      return fail(error)
+    }
+    return answer instanceof Promise ? answer.then(finish, fail) : finish(answer)
+  }
+
   /** Runs `reader` until it has run under the current layout. */
   async read<T>(
     scope: Scope,
@@ -116,13 +148,19 @@ export class ModelState {
     const declared = this.#pending
     const change = expires && !this.#layout.expiry ? withExpiry : undefined
     const isPlain = declared.length === 0 && !change && !alone
-    const enter = (transaction: Transaction): Promise<Layout> =>
-      isPlain ? this.layoutIn(transaction) : this.#build(transaction, declared, { change, alone })
-    return scope.write(
-      { name: this.target, keys },
-      async (transaction) => writer(transaction, await enter(transaction)),
-      isPlain,
-    )
+    const target = { name: this.target, keys }
+    if (!isPlain) {
+      return scope.write(target, async (transaction) =>
+        writer(transaction, await this.#build(transaction, declared, { change, alone })),
+      )
+    }
+    const write = (transaction: Transaction): Promise<T> => {
+      const layout = this.#layout
+      if (Number(transaction.answer ?? Number.NaN) === layout.revision) return writer(transaction, layout)
+      return this.layoutIn(transaction).then((current) => writer(transaction, current))
+    }
+    this.#sharing ??= { asking: this.catalog.revisionText(this.name) }
+    return scope.write(target, write, this.#sharing)
   }
 
   /** The definition that building the declarations would give. */

@@ -14,7 +14,7 @@ export class SelectRunner {
 
   compile(select: Select): [sql: string, parameters: Parameters] {
     const { binder, layout, output } = select
-    const shape = `${layout.revision}${layout.contents}${output}${binder.shape}\0${layout.model}`
+    const shape = layout.id + output + binder.shape
     let statement = binder.isReusable ? this.#statements.get(shape) : undefined
     if (!statement) {
       statement = new Statement(binder.dialect, sql`${select.toSql()}`)

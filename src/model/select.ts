@@ -5,6 +5,7 @@ import { Binder, type Column, type LazySql, windowSql } from '../search/binder.j
 import { effectiveOrder } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
 import type { Condition, OrderTerm, Query } from '../search/query.js'
+import { modelSql } from './catalog.js'
 import type { FieldColumn } from './field-column.js'
 import { KEY, KeyColumn } from './key-column.js'
 import type { Layout } from './layout.js'
@@ -121,7 +122,7 @@ export class Select {
   }
 
   #inModel(): Sql {
-    return sql`${sql.id('d', '__model__')} = ${this.layout.model}`
+    return sql`${sql.id('d', '__model__')} = ${modelSql(this.layout.model)}`
   }
 
   /** A subquery, where a join would let a planner without statistics walk all the documents. */

@@ -19,9 +19,11 @@ const tool = (name) => projectPath(`node_modules/.bin/${name}`)
 
 const PROGRAM = `
   import { connect, type Store } from 'dbix-nosql'
+  import { exportFile } from 'dbix-nosql/io'
   const store: Store = await connect('store.sqlite')
   await store.model('Artist').index('genre').set('Tool', { genre: 'rock' })
   console.log((await store.search('Artist', { genre: 'rock' }).keys()).join())
+  await exportFile(store.model('Artist'), 'artists.csv')
   await store.close()`
 
 async function pack() {
@@ -37,6 +39,9 @@ async function expectUsable(install) {
   await install(project)
   await run(project, tool('tsc'), '--strict', '--module', 'nodenext', '--target', 'es2022', 'main.ts')
   expect(await run(project, process.execPath, 'main.js')).toBe('Tool\n')
+  const command = (...args) => run(project, join(project, 'node_modules/.bin/dbix-nosql'), ...args)
+  await command('import', 'store.sqlite', 'artists.csv', '--table', 'artists')
+  expect(await command('search', 'store.sqlite', 'artists')).toBe('{"key":"Tool","genre":"rock"}\n')
   return project
 }
 

@@ -24,3 +24,6 @@ export function inProcesses(count, body, input) {
   const wait = 'await new Promise((go) => setTimeout(go, Math.max(0, input.startAt - Date.now())))'
   return Promise.all(range(count).map((id) => inProcess(`${wait}\n${body}`, { ...input, id, startAt })))
 }
+
+/** `FAULTS=long` runs the fault tests at their full length. */
+export const isLong = process.env.FAULTS === 'long'

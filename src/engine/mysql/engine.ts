@@ -93,13 +93,13 @@ class MysqlEngine extends ServerEngine {
     )
   }
 
-  protected async start(link: Link, { snapshot, sharing }: BeginOptions): Promise<void> {
+  protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
     const { isClustered } = this.#locks
     if (isClustered) await link.run('set autocommit = 0')
     if (snapshot) await link.run('set transaction isolation level repeatable read')
     await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
     if (isClustered) await link.run(`savepoint ${WITNESS}`)
-    if (sharing !== undefined) await this.lock(link, sharing, 'shared')
+    return sharing === undefined ? undefined : this.#locks.share(link, sharing, asking)
   }
 
   protected override async end(link: Link, how: 'commit' | 'rollback'): Promise<void> {

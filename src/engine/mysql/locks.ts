@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import QuickLRU from 'quick-lru'
 import type { StoreError } from '../../errors.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import type { LockMode } from '../engine.js'
@@ -16,14 +17,33 @@ const STRIPES_IN_A_CLUSTER = 128
  * and only writes conflict there. So a sharer writes one of the name's rows, and an owner all.
  */
 export class Locks {
+  /** The names whose rows are known to exist. */
+  readonly #known = new QuickLRU<string, true>({ maxSize: 1000 })
+
   constructor(
     readonly pool: Pool,
     readonly isClustered: boolean,
   ) {}
 
+  /**
+   * Takes the lock as shared, and returns what `asking` gives, if that can be asked in the same
+   * statement. Its view may be from before a wait, so it counts only if the lock's row is the same in it.
+   */
+  async share(link: Link, name: string, asking: string | undefined): Promise<unknown> {
+    if (this.isClustered || asking === undefined || !this.#known.has(name))
+      return void (await this.take(link, name, 'shared'))
+    const own = `from ${LOCKS} where name = ? and stripe = 0`
+    const [[turn, turnSeen, answer] = []] = await link.rows(
+      `select turn, (select turn ${own}), (${asking}) ${own} lock in share mode`,
+      [name, name],
+    )
+    if (turn === undefined) await this.take(link, name, 'shared')
+    return turn === turnSeen ? answer : undefined
+  }
+
   async take(link: Link, name: string, mode: LockMode): Promise<void> {
     try {
-      if (await this.#tryToTake(link, name, mode)) return
+      if (await this.#tryToTake(link, name, mode)) return void this.#known.set(name, true)
     } catch (error) {
       if (numberOf((error as StoreError).cause) !== NO_SUCH_TABLE) throw error
       await this.#aside(`create table if not exists ${LOCKS} (name varbinary(300), stripe smallint,
@@ -42,15 +62,15 @@ export class Locks {
   }
 
   async #tryToTake(link: Link, name: string, mode: LockMode): Promise<boolean> {
+    const update = `update ${LOCKS} set turn = turn + 1 where name = ?`
+    if (mode === 'exclusive')
+      return (await link.run(update, [name])) >= (this.isClustered ? STRIPES_IN_A_CLUSTER : 1)
     if (!this.isClustered) {
-      const locking = mode === 'shared' ? 'lock in share mode' : 'for update'
       return (
-        (await link.rows(`select 1 from ${LOCKS} where name = ? and stripe = 0 ${locking}`, [name])).length >
-        0
+        (await link.rows(`select 1 from ${LOCKS} where name = ? and stripe = 0 lock in share mode`, [name]))
+          .length > 0
       )
     }
-    const update = `update ${LOCKS} set turn = turn + 1 where name = ?`
-    if (mode === 'exclusive') return (await link.run(update, [name])) === STRIPES_IN_A_CLUSTER
     return (await link.run(`${update} and stripe = ?`, [name, stripeOf(link)])) > 0
   }
 

@@ -64,9 +64,14 @@ class PostgresEngine extends ServerEngine {
     await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${idList(tables)}`))
   }
 
-  protected start(link: Link, { snapshot, sharing }: BeginOptions): Promise<unknown> {
-    if (snapshot) return link.run('begin isolation level repeatable read read only')
-    return link.run(sharing === undefined ? 'begin' : `begin; ${this.#lockSql(sharing, 'shared')}`)
+  protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
+    if (snapshot) return void (await link.run('begin isolation level repeatable read read only'))
+    if (sharing === undefined) return void (await link.run('begin'))
+    const [answer] = await link.column(
+      `begin; ${this.#lockSql(sharing, 'shared')}; ${asking ?? 'select null'}`,
+      [],
+    )
+    return answer ?? undefined
   }
 
   protected lock(link: Link, name: string, mode: LockMode): Promise<unknown> {

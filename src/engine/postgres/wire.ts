@@ -54,7 +54,7 @@ export class PostgresWire implements Wire {
         if (error) reject(error)
         // The server answers so, without an error, when an earlier statement spoilt the transaction.
         else if (text === 'commit' && result.command === 'ROLLBACK') reject(SPOILT)
-        else resolve({ rows: result.rows, changed: result.rowCount ?? 0 })
+        else resolve(replyOf(result))
       })
     })
   }
@@ -107,6 +107,12 @@ export class PostgresWire implements Wire {
     else this.#seen.set(text, true)
     return this.#names.get(text)
   }
+}
+
+/** Of several statements, the last one answers. */
+function replyOf(result: Pg.QueryArrayResult | Pg.QueryArrayResult[]): Reply {
+  const { rows, rowCount } = Array.isArray(result) ? (result.at(-1) as Pg.QueryArrayResult) : result
+  return { rows, changed: rowCount ?? 0 }
 }
 
 const SPOILT = Object.assign(new Error('The transaction had failed, and was rolled back'), {

@@ -52,8 +52,8 @@ export abstract class ServerEngine implements Engine {
   async begin(options: BeginOptions = {}): Promise<Connection> {
     const snapshot = options.snapshot || this.options.readonly
     const sharing = snapshot ? undefined : options.sharing
-    const [link] = await this.pool.lease((link) =>
-      this.start(link, { snapshot, sharing }).catch(async (error) => {
+    const [link, answer] = await this.pool.lease((link) =>
+      this.start(link, { snapshot, sharing, asking: options.asking }).catch(async (error) => {
         await this.#rollBack(link)
         throw error
       }),
@@ -64,6 +64,7 @@ export abstract class ServerEngine implements Engine {
     }
     return {
       locksRows: !snapshot,
+      answer,
       get failure(): StoreError | undefined {
         return link.failure
       },

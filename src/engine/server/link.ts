@@ -48,16 +48,16 @@ export class Link implements Session {
     ;[this.sessionId, this.serverId] = (await this.#await(this.wire.setUp())).map(String)
   }
 
-  async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    return (await this.#execute(sql, parameters)).rows
+  rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
+    return this.#execute(sql, parameters).then(({ rows }) => rows)
   }
 
-  async column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    return (await this.#execute(sql, parameters)).rows.map((row) => row[0])
+  column(sql: string, parameters: Parameters): Promise<unknown[]> {
+    return this.#execute(sql, parameters).then(({ rows }) => rows.map((row) => row[0]))
   }
 
-  async run(sql: string, parameters: Parameters = []): Promise<number> {
-    return (await this.#execute(sql, parameters)).changed
+  run(sql: string, parameters: Parameters = []): Promise<number> {
+    return this.#execute(sql, parameters).then(({ changed }) => changed)
   }
 
   query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {

@@ -60,12 +60,14 @@ class SqliteEngine implements Engine {
   readonly #main: SqliteSession
   /** Held while `#main` is in a transaction. */
   readonly #lock: Turns
+  #isTurnKept = false
   /** Serves reads meanwhile, so that they neither wait nor see uncommitted writes. */
   #spare: SqliteSession | undefined
 
   readonly session: Session = {
     rows: (sql, parameters) => this.#read((session) => session.rows(sql, parameters)),
     column: (sql, parameters) => this.#read((session) => session.column(sql, parameters)),
+    value: (sql, parameters) => this.#read((session) => session.value(sql, parameters)),
     run: (sql, parameters) => this.#alone(() => this.#main.run(sql, parameters)),
     query: (sql, parameters) =>
       this.#main.onlyReads(sql)
@@ -104,12 +106,22 @@ class SqliteEngine implements Engine {
     for (const pragma of pragmas) await this.session.query(`pragma ${pragma}`, [])
   }
 
-  async begin({ snapshot }: BeginOptions = {}): Promise<Connection> {
+  async begin({ snapshot, inKeptTurn }: BeginOptions = {}): Promise<Connection> {
     if (snapshot && this.path !== MEMORY) return this.#snapshot()
-    const main = this.#main
     // A deferred transaction could fail, without waiting, on its first write.
-    await this.#lockAnd(() => main.run(this.options.readonly ? 'begin' : 'begin immediate', []))
-    return new SqliteConnection(main, () => this.#lock.release())
+    const begin = (): unknown => this.#main.run(this.options.readonly ? 'begin' : 'begin immediate', [])
+    await (inKeptTurn ? this.#poll(begin, performance.now() + this.options.timeout) : this.#lockAnd(begin))
+    return new SqliteConnection(this.#main, () => {
+      if (!this.#isTurnKept) this.#lock.release()
+    })
+  }
+
+  keepTurn(): () => void {
+    this.#isTurnKept = true
+    return () => {
+      this.#isTurnKept = false
+      this.#lock.release()
+    }
   }
 
   async #snapshot(): Promise<Connection> {

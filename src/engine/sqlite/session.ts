@@ -35,6 +35,14 @@ export class SqliteSession implements Session {
     }
   }
 
+  value(sql: string, parameters: Parameters): unknown {
+    try {
+      return (this.#forColumn.get(sql) ?? this.#prepare(this.#forColumn, sql).pluck()).get(parameters)
+    } catch (error) {
+      throw translateError(error, this.driver.name)
+    }
+  }
+
   run(sql: string, parameters: Parameters): number {
     try {
       return (this.#plain.get(sql) ?? this.#prepare(this.#plain, sql)).run(parameters).changes
