@@ -24,6 +24,8 @@ export interface Dialect {
   readonly types: Record<'name' | 'key' | 'document' | 'integer' | 'real' | 'sortKey' | 'longSortKey', string>
   /** What follows `create table (...)`, for tables of documents and for tables of short rows. */
   readonly tableOptions: Record<'documents' | 'compact', string>
+  /** False where an upsert of many rows is the slower, as SQLite then keeps a journal for the statement. */
+  readonly batchesUpserts: boolean
   /** Whether a B-tree entry is of bounded size, so that long sort keys must be clipped. */
   readonly clipsSortKeys: boolean
   /** Whether a descending order with ascending ties needs a B-tree of its own. */

@@ -18,10 +18,12 @@ export class RowWriter {
     dialect: Dialect,
     table: string,
     columns: readonly string[],
-    finish: (insert: Insert) => Insert = (insert) => insert,
+    onConflict?: (insert: Insert) => Insert,
   ): RowWriter {
-    const insert = dialect.builder.insertInto(table).columns(columns)
-    return new RowWriter(dialect, columns.length, (rows) => finish(insert.expression(sql`values ${rows}`)))
+    const insert = (rows: Sql): Insert =>
+      dialect.builder.insertInto(table).columns(columns).expression(sql`values ${rows}`)
+    const sizes = onConflict && !dialect.batchesUpserts ? [1] : SIZES
+    return new RowWriter(dialect, columns.length, (rows) => onConflict?.(insert(rows)) ?? insert(rows), sizes)
   }
 
   /** `build` is given `(?, ?), (?, ?)`, and must add no parameter of its own. */
@@ -29,6 +31,7 @@ export class RowWriter {
     readonly dialect: Dialect,
     readonly width: number,
     readonly build: (rows: Sql) => Query,
+    readonly sizes: readonly number[] = SIZES,
   ) {}
 
   /** Returns the number of rows changed. */
@@ -48,10 +51,15 @@ export class RowWriter {
   async #writeMany(session: Session, rows: readonly Parameters[]): Promise<number> {
     let changed = 0
     let next = 0
-    for (const size of SIZES) {
-      if (size * this.width > MAX_PARAMETERS) continue
+    for (const size of this.sizes) {
+      if (size > rows.length - next || size * this.width > MAX_PARAMETERS) continue
+      const statement = this.statementFor(size)
       for (; next + size <= rows.length; next += size) {
-        changed += await session.run(this.statementFor(size), concatenate(rows, next, size))
+        const result = session.run(
+          statement,
+          size === 1 ? (rows[next] as Parameters) : concatenate(rows, next, size),
+        )
+        changed += typeof result === 'number' ? result : await result
       }
     }
     return changed
@@ -59,7 +67,9 @@ export class RowWriter {
 }
 
 function concatenate(rows: readonly Parameters[], from: number, count: number): unknown[] {
-  const values: unknown[] = []
-  for (let at = from; at < from + count; at++) for (const value of rows[at] as Parameters) values.push(value)
+  const values: unknown[] = new Array(count * (rows[from] as Parameters).length)
+  let next = 0
+  for (let at = from; at < from + count; at++)
+    for (const value of rows[at] as Parameters) values[next++] = value
   return values
 }

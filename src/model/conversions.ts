@@ -12,7 +12,7 @@ import {
   tagged,
   withoutDefinedTag,
 } from '../values/stored.js'
-import type { PlaceType } from './definition.js'
+import type { Path, PlaceType } from './definition.js'
 import { changeAt, STORED_FORM, USERS_FORM } from './paths.js'
 
 // A typed field is stored bare, as Perl stores it. These functions move between that form and the
@@ -36,11 +36,12 @@ export function meaningOf(
   stored: Stored,
   type: FieldType,
   rule: 'fromInput' | 'fromStored',
-  field: string,
+  name: string | Path,
 ): Scalar {
   const scalar = scalarOf(stored)
   const meaning = scalar === undefined ? undefined : type[rule](scalar)
   if (meaning !== undefined) return meaning
+  const field = [name].flat().join('.')
   const message = `The field ${quote(field)} must be ${type.expected}, not ${describe(scalar ?? stored)}.`
   throw new StoreError('INVALID_VALUE', message, { field })
 }
@@ -66,7 +67,7 @@ export function toBareForm(document: Stored, places: readonly PlaceType[], types
     const type = builtInType(place.isa)
     result = changeAt(STORED_FORM, result, place, (stored) => {
       if (type) {
-        const meaning = meaningOf(stored, type, 'fromInput', place.path.join('.'))
+        const meaning = meaningOf(stored, type, 'fromInput', place.path)
         return type.conversion ? type.conversion.deflate(meaning) : stored
       }
       if (asTagged(stored)?.[TAG] === DEFINED_TAG_PREFIX + place.isa) return withoutDefinedTag(stored)
@@ -106,7 +107,7 @@ export function checkStoredTypes(document: Stored, places: readonly PlaceType[])
     const type = builtInType(place.isa)
     if (!type) continue
     changeAt(STORED_FORM, document, place, (stored) => {
-      meaningOf(stored, type, 'fromStored', place.path.join('.'))
+      meaningOf(stored, type, 'fromStored', place.path)
       return stored
     })
   }

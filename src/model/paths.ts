@@ -98,6 +98,12 @@ export function changeAt<Value>(
   { path, multi }: { path: Path; multi: boolean },
   change: (value: Value) => Value,
 ): Value {
+  const [only] = path
+  if (only !== undefined && path.length === 1 && !multi) {
+    const old = form.child(document, only)
+    const changed = form.isAbsent(old) ? old : change(old as Value)
+    return changed === old ? document : form.withChild(document, only, changed as Value)
+  }
   const leaf = (value: Value): Value => (form.isAbsent(value) ? value : change(value))
   const enter = (parent: Value, at: number): Value => {
     const step = path[at] as string

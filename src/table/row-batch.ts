@@ -31,9 +31,9 @@ export class RowBatch {
     const { names, rules } = this
     const cells: (Cell | undefined)[] = new Array(names.length)
     let usual = 0
-    for (const name in row) {
+    for (const name of Object.keys(row)) {
       const value = row[name]
-      if (value === undefined || !Object.hasOwn(row, name)) continue
+      if (value === undefined) continue
       // Rows mostly have their columns in the same order.
       const at = names[usual] === name ? usual : this.#positionOf(name)
       usual = at + 1

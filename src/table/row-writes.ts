@@ -22,6 +22,7 @@ export interface Inserted {
   rowids?: number[]
 }
 
+const NO_CLAIMS: readonly string[] = []
 const CACHED_WRITERS = 100
 const writers = new WeakMap<object, QuickLRU<string, RowWriter>>()
 
@@ -115,7 +116,8 @@ export class RowWrites {
     let chunk: unknown[][] = []
     let characters = 0
     for (const cells of this.batch.rows) {
-      const row: unknown[] = new Array(columns.length)
+      // Most rows are their own parameters, and need no copy.
+      let row: unknown[] = cells.length === columns.length ? cells : new Array(columns.length)
       let size = 0
       for (let at = 0; at < row.length; at++) {
         const parameter = this.#parameter(
@@ -123,11 +125,13 @@ export class RowWrites {
           columns[at] as ColumnShape,
         )
         size += typeof parameter === 'string' || Buffer.isBuffer(parameter) ? parameter.length : 8
+        if (row[at] === parameter) continue
+        if (row === cells) row = [...cells]
         row[at] = parameter
       }
-      const claims = uniques.map((places, at) =>
-        JSON.stringify([at, ...places.map((place) => claimOf(row[place]))]),
-      )
+      const claims = splitsAtClashes
+        ? uniques.map((places, at) => JSON.stringify([at, ...places.map((place) => claimOf(row[place]))]))
+        : NO_CLAIMS
       if (
         chunk.length > 0 &&
         (isFullBatch(chunk.length, characters + size) || claims.some((claim) => claimed.has(claim)))

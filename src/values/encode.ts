@@ -143,11 +143,13 @@ class Encoder {
   }
 
   #items(items: unknown[], container: object, depth: number): Stored[] {
-    const copy: Stored[] = []
+    // Pushing would leave spare room in every short array. A huge length is found out by the count of bytes.
+    const copy: Stored[] = new Array(Math.min(items.length, 1024))
+    let at = 0
     try {
-      for (let at = 0; at < items.length; at++) copy.push(this.value(items[at], depth))
+      for (; at < items.length; at++) copy[at] = this.value(items[at], depth)
     } catch (error) {
-      throw Refusal.within(error, container, copy.length)
+      throw Refusal.within(error, container, at)
     }
     return copy
   }

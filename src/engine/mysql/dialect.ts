@@ -33,6 +33,7 @@ export const mysqlDialect: Dialect = {
     longSortKey: 'longblob',
   },
   tableOptions: { documents: TABLE_OPTIONS, compact: TABLE_OPTIONS },
+  batchesUpserts: true,
   clipsSortKeys: true,
   needsDescendingIndexes: true,
   definesAside: true,

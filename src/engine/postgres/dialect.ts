@@ -30,6 +30,7 @@ export const postgresDialect: Dialect = {
     longSortKey: BYTEWISE_TEXT,
   },
   tableOptions: { documents: '', compact: '' },
+  batchesUpserts: true,
   clipsSortKeys: true,
   needsDescendingIndexes: false,
   definesAside: false,

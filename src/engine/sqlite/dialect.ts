@@ -29,6 +29,7 @@ export const sqliteDialect: Dialect = {
     longSortKey: 'text',
   },
   tableOptions: { documents: '', compact: 'without rowid' },
+  batchesUpserts: false,
   clipsSortKeys: false,
   needsDescendingIndexes: false,
   definesAside: false,
