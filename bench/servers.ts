@@ -43,9 +43,9 @@ async function compareOn(serverUrl: string): Promise<void> {
   const timings = await timeOperations(entrants, {
     pairs: pairs.slice(0, 50_000),
     loads: 3,
-    rounds: 21,
-    readsARound: 500,
-    writesARound: 100,
+    rounds: 61,
+    readsARound: 400,
+    writesARound: 60,
   })
   printRatios(
     `Microseconds an operation on ${isPostgres ? 'PostgreSQL' : 'MariaDB'}, at full durability`,

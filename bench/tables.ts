@@ -39,7 +39,7 @@ export default async function tables(): Promise<void> {
     await store.close()
     return time / ROWS
   }
-  const times = await interleaved([byHand, byStore], 7, (insert) => insert())
+  const times = await interleaved([byHand, byStore], 15, (insert) => insert())
   printRatios(
     `Microseconds a row, inserting ${ROWS}, at full durability`,
     ['hand-written', 'dbix-nosql'],

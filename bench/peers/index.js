@@ -104,7 +104,7 @@ async function pouch(path) {
     set: async (_id, city) => store.put({ _id, _rev: (await store.get(_id))._rev, ...city }),
     named: (name) => find({ selector: { name }, limit: 1000 }),
     top20: (below) =>
-      find({ selector: { population: { $lt: below } }, sort: [{ population: 'desc' }], limit: 20 }),
+      find({ selector: { population: { $lte: below - 1 } }, sort: [{ population: 'desc' }], limit: 20 }),
     close: () => store.close(),
   }
 }

@@ -52,16 +52,27 @@ export class CsvRows {
         : this.#lineBreak === '\r\n'
           ? text.replaceAll('\r\n', '\n')
           : text
-    const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true }
     const rows: CsvRow[] = []
-    for (const cells of parse(plain, {
-      ...options,
-      record_delimiter: plain.includes('\r') ? ['\r\n', '\n', '\r'] : '\n',
-    })) {
+    for (const cells of hasLongCells || plain.includes('\r')
+      ? this.#parseWhole(plain)
+      : this.#parseByLine(plain)) {
       if (!isBlank(cells)) rows.push([this.#line, cells])
       this.#line += hasLongCells ? 1 + countLineBreaks(cells.join()) : 1
     }
     return rows
+  }
+
+  #parseWhole(text: string): string[][] {
+    const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true }
+    return parse(text, { ...options, record_delimiter: ['\r\n', '\n', '\r'] })
+  }
+
+  /** A line without a quote needs no parser, and most lines have none. */
+  #parseByLine(text: string): string[][] {
+    const lines = text.split('\n')
+    if (lines.at(-1) === '') lines.pop()
+    const quoted = this.#parseWhole(lines.filter((line) => line.includes('"')).join('\n')).reverse()
+    return lines.map((line) => (line.includes('"') ? (quoted.pop() ?? []) : line.split(this.delimiter)))
   }
 
   /** Mends the records that end within `text`, and says where the last of them ends. */

@@ -95,13 +95,13 @@ export class Documents {
 
   #compileTextIfCurrent(): Statement {
     const { model, revision } = this.#layout
-    const text = sql`select __value__ from ${sql.id(DOCUMENTS)} where __model__ = ${modelSql(model)} and __key__ = ${slot(0)}`
-    const own = sql`from ${sql.id(CATALOG)} where model = ${modelSql(model)}`
-    const ifCurrent =
+    const isWanted = sql`__model__ = ${modelSql(model)} and __key__ = ${slot(0)}`
+    const query =
       revision === 0
-        ? sql`where not exists (select 1 ${own})`
-        : sql`${own} and revision = ${sql.lit(revision)}`
-    return new Statement(this.#dialect, sql`select (${text}) ${ifCurrent}`)
+        ? sql`select (select __value__ from ${sql.id(DOCUMENTS)} where ${isWanted}) where ${this.#layout.isCurrentSql}`
+        : sql`select __value__ from ${sql.id(CATALOG)} left join ${sql.id(DOCUMENTS)} on ${isWanted}
+            where model = ${modelSql(model)} and revision = ${sql.lit(revision)}`
+    return new Statement(this.#dialect, query)
   }
 
   #compileLookUp(what: 'text' | 'presence'): Statement {

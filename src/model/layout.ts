@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto'
 import { type RawBuilder, sql } from 'kysely'
 import type { Database } from '../database/database.js'
-import { type Contents, DOCUMENTS } from '../database/format.js'
+import { CATALOG, type Contents, DOCUMENTS } from '../database/format.js'
 import type { Sql } from '../engine/dialect.js'
 import { inDocument } from '../errors.js'
 import { decode, parseStored, parseValue } from '../values/decode.js'
 import { RESERVED_PREFIX } from '../values/names.js'
 import type { Stored } from '../values/stored.js'
-import type { Catalog, CatalogEntry } from './catalog.js'
+import { type Catalog, type CatalogEntry, modelSql } from './catalog.js'
 import { ClaimsTable } from './claims-table.js'
 import { needsInflating, toTaggedForm } from './conversions.js'
 import { type Definition, type IndexDefinition, type PlaceType, sameJson } from './definition.js'
@@ -103,7 +103,8 @@ export class Layout {
 
   /** True only while this is the model's current layout. */
   get isCurrentSql(): Sql {
-    return sql`${this.currentRevision} = ${sql.lit(this.revision)}`
+    if (this.revision === 0) return sql`${this.currentRevision} = 0`
+    return sql`(select revision from ${sql.id(CATALOG)} where model = ${modelSql(this.model)}) = ${sql.lit(this.revision)}`
   }
 
   /** The value that a document's text stands for. Errors do not name the document. */

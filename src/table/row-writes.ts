@@ -85,6 +85,8 @@ export class RowWrites {
   }
 
   #parameter(cell: Cell, column: ColumnShape): unknown {
+    const isPlain = (typeof cell === 'number' || typeof cell === 'string') && column.type !== 'mixed'
+    if (isPlain && !column.longest) return cell
     const parameter =
       column.type === 'mixed' ? toMixed(cell, this.core.tables) : toParameter(cell, column.type)
     if (column.key || column.longest) this.#checkBounds(parameter, column)
@@ -124,7 +126,7 @@ export class RowWrites {
           cells[this.#positions[at] as number] ?? null,
           columns[at] as ColumnShape,
         )
-        size += typeof parameter === 'string' || Buffer.isBuffer(parameter) ? parameter.length : 8
+        size += typeof parameter === 'number' ? 8 : ((parameter as string | Buffer | null)?.length ?? 8)
         if (row[at] === parameter) continue
         if (row === cells) row = [...cells]
         row[at] = parameter

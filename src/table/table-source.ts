@@ -4,7 +4,15 @@ import type { Scope } from '../database/scope.js'
 import { ROWID } from '../engine/tables.js'
 import { describe, quote, StoreError } from '../errors.js'
 import { invalidQuery } from '../search/parse-where.js'
-import { among, type Condition, isWindowed, type Query, windowSize } from '../search/query.js'
+import {
+  among,
+  type Comparison,
+  type Condition,
+  EVERYTHING,
+  isWindowed,
+  type Query,
+  windowSize,
+} from '../search/query.js'
 import type { Position, Source, SqlText, Total } from '../search/source.js'
 import { BatchSizer } from '../values/batches.js'
 import { folded } from '../values/names.js'
@@ -206,8 +214,31 @@ export class TableSource implements Source<PlainObject> {
     )
   }
 
+  /** Holds no list of the rows. Those that the loop adds come after the last, and are not reached. */
+  async *#inOrderAdded(query: Query): AsyncGenerator<Numbered[]> {
+    const bound = (operator: Comparison, operand: unknown): Condition => ({
+      kind: 'field',
+      field: ROW_NUMBER,
+      test: { kind: 'compare', operator, operand },
+    })
+    const last = await this.extreme(EVERYTHING, ROW_NUMBER, true)
+    const sizer = new BatchSizer()
+    for (let from: Condition[] = []; last !== undefined; ) {
+      const batch = await this.#numbered({
+        ...query,
+        conditions: [...from, bound('<=', last), ...query.conditions],
+        limit: sizer.size,
+      })
+      if (batch.length === 0) return
+      from = [bound('>', batch.at(-1)?.[1])]
+      sizer.adjust(sizeOf(batch))
+      yield batch
+    }
+  }
+
   /** The rows are fixed first, so that a change to a sort column cannot move one back into the walk. */
   async *#batches(query: Query): AsyncGenerator<Numbered[]> {
+    if (query.order.length === 0 && !isWindowed(query)) return yield* this.#inOrderAdded(query)
     const rowids = await this.#rowids(query)
     const sizer = new BatchSizer()
     for (let from = 0; from < rowids.length; ) {

@@ -45,8 +45,8 @@ function kindOf(cell: NonNullable<Cell>, knowsTimes: boolean): Kind {
 function kindsIn(rows: Rows, at: number, knowsTimes = false): Set<Kind> {
   const kinds = new Set<Kind>()
   let last: Kind | undefined
-  for (const row of rows) {
-    const cell = row[at]
+  for (let row = 0; row < rows.length; row++) {
+    const cell = rows[row]?.[at]
     if (cell === undefined || cell === null) continue
     const kind = kindOf(cell, knowsTimes)
     if (kind !== last) kinds.add(kind)

@@ -33,7 +33,7 @@ function newProject() {
   const folder = newFolder()
   mkdirSync(join(folder, 'node_modules'))
   symlinkSync(projectPath('.'), join(folder, 'node_modules/dbix-nosql'))
-  for (const name of ['tsx', 'kysely'])
+  for (const name of ['tsx', 'kysely', 'zod'])
     symlinkSync(projectPath(`node_modules/${name}`), join(folder, 'node_modules', name))
   copyFileSync(projectPath('test/fixtures/perl/perl-store.sqlite'), join(folder, 'perl-store.sqlite'))
   return folder

@@ -1,6 +1,6 @@
 import { deepStrictEqual } from 'node:assert'
 import { expect, test } from 'vitest'
-import { copyOfFixture, open } from '../support/stores.js'
+import { copyOfFixture, expectCode, expectSound, open } from '../support/stores.js'
 
 class Money {
   constructor(readonly cents) {}
@@ -50,4 +50,21 @@ test('format 1 opens whole, and its indexes answer and stay right without a rebu
   }
   store.model('Mixed').index('x')
   expect(await store.reindex()).toEqual([])
+})
+
+test('format 1 with every kind of index, expiry, a migration and a table opens whole', async () => {
+  const store = await open(copyOfFixture('formats/1-features.sqlite'))
+  const users = store.model('User')
+  expect([
+    await users.search({ tags: 'y', a: 1 }).keys(),
+    await users.exists('gone'),
+    await users.migrate('first', String),
+  ]).toEqual([['ann'], false, false])
+  for (const clash of [{ email: 'a@x' }, { a: 1, b: 2 }]) await expectCode(users.set('bob', clash), 'UNIQUE')
+  const cells = [1, '$dbix:', true, new Date(5), { a: 1n }, new Set([1]), new Uint8Array(1)]
+  expect([await store.table('t').dump(), await store.varsTable().all()]).toEqual([
+    cells.map((mixed) => ({ mixed, none: null })),
+    { page: 3 },
+  ])
+  await expectSound(store)
 })

@@ -118,14 +118,9 @@ export class MysqlWire implements Wire {
 
   /** The server would drop the connection, and the transaction with it. */
   #checkSize(sql: string, values: Parameters): void {
-    const size = (measure: (data: string | Buffer) => number): number =>
-      values.reduce<number>(
-        (sum, value) => sum + 12 + (typeof value === 'string' || Buffer.isBuffer(value) ? measure(value) : 0),
-        measure(sql),
-      )
     if (
-      size(({ length }) => length * 3) < this.#largestPacket ||
-      size(Buffer.byteLength) < this.#largestPacket
+      3 * sizeOf(sql, values, lengthOf) < this.#largestPacket ||
+      sizeOf(sql, values, Buffer.byteLength) < this.#largestPacket
     )
       return
     throw new StoreError(
@@ -137,4 +132,12 @@ export class MysqlWire implements Wire {
 
 export function socketOf(connection: object): Socket {
   return (connection as { stream: Socket }).stream
+}
+
+const lengthOf = ({ length }: string | Buffer): number => length
+
+function sizeOf(sql: string, values: Parameters, measure: (data: string | Buffer) => number): number {
+  let size = measure(sql) + 12 * values.length
+  for (const value of values) if (typeof value === 'string' || Buffer.isBuffer(value)) size += measure(value)
+  return size
 }

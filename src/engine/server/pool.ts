@@ -4,12 +4,19 @@ import { type Driver, patience, type Wire } from './driver.js'
 import { Link, translateError } from './link.js'
 import { Watchdog } from './watchdog.js'
 
+const KEPT_AT_HAND_MS = 10
+/** Taken now, so that a test's fake timers cannot keep a connection from the pool. */
+const { setTimeout, clearTimeout } = globalThis
+
 /** Lends a driver's connections, set up and watched. */
 export class Pool {
   /** The drivers would wait for a free connection for ever, or give up on a queue that is moving. */
   readonly #turns: Turns
   readonly #links = new Map<Wire, Link>()
   readonly #watchdog: Watchdog
+  /** Connections just used. The next call mostly follows at once, and is spared the driver's pool. */
+  readonly #atHand: Link[] = []
+  #timer: NodeJS.Timeout | undefined
 
   constructor(
     readonly driver: Driver,
@@ -28,10 +35,8 @@ export class Pool {
     if (turn) await turn.catch((cause) => Promise.reject(this.#exhausted(cause)))
     try {
       for (;;) {
-        const wire = await this.#connect(this.driver.lease())
-        const known = this.#links.get(wire)
-        const link = known ?? this.#register(wire)
-        this.#watchdog.watch(link)
+        const link = this.#atHand.pop() ?? (await this.#fromDriver())
+        const known = link.sessionId !== undefined
         try {
           if (!known) await link.setUp()
           return [link, await first(link)]
@@ -47,7 +52,12 @@ export class Pool {
   }
 
   release(link: Link): void {
-    this.#giveBack(link)
+    if (link.isBroken) this.#giveBack(link)
+    else {
+      link.failure = undefined
+      this.#atHand.push(link)
+      this.#timer ??= setTimeout(() => this.#giveAllBack(), KEPT_AT_HAND_MS)
+    }
     this.#turns.release()
   }
 
@@ -66,6 +76,7 @@ export class Pool {
 
   async close(): Promise<void> {
     this.#watchdog.stop()
+    this.#giveAllBack()
     let timer: NodeJS.Timeout | undefined
     // A polite goodbye to a server that has gone would never be answered.
     const late = new Promise((resolve) => {
@@ -74,6 +85,19 @@ export class Pool {
     await Promise.race([this.driver.end().catch(() => {}), late])
     clearTimeout(timer)
     for (const { socket } of this.#links.keys()) socket.destroy()
+  }
+
+  async #fromDriver(): Promise<Link> {
+    const wire = await this.#connect(this.driver.lease())
+    const link = this.#links.get(wire) ?? this.#register(wire)
+    this.#watchdog.watch(link)
+    return link
+  }
+
+  #giveAllBack(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    for (const link of this.#atHand.splice(0)) this.#giveBack(link)
   }
 
   #register(wire: Wire): Link {

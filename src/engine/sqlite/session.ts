@@ -5,7 +5,9 @@ import type { PlainObject } from '../../values/objects.js'
 import { narrowed, type Parameters, type Session } from '../engine.js'
 import { translateError } from './errors.js'
 
-const CACHED_STATEMENTS = 1000
+const CACHED_STATEMENTS = 500
+/** Bounds the caches in bytes too. The inserts of many rows fit. */
+const LONGEST_KEPT_STATEMENT = 100_000
 
 type Prepared = Driver.Statement<[Parameters]>
 
@@ -75,7 +77,7 @@ export class SqliteSession implements Session {
 
   #prepare(cache: QuickLRU<string, Prepared>, sql: string): Prepared {
     const statement = this.driver.prepare<[Parameters]>(sql)
-    cache.set(sql, statement)
+    if (sql.length <= LONGEST_KEPT_STATEMENT) cache.set(sql, statement)
     return statement
   }
 }
