@@ -11,6 +11,7 @@ import { exceedsBytes } from '../values/limits.js'
 import { tagLongIntegers, toExactJson } from '../values/long-integers.js'
 import { isPortableText } from '../values/names.js'
 import { asTagged, isStoredObject, type Stored, TAG } from '../values/stored.js'
+import type { RawKind } from './public-types.js'
 
 /** A value that is stored as text. An `odd` one is a scalar that no column type holds, such as `NaN`. */
 export class TextCell {
@@ -23,9 +24,6 @@ export class TextCell {
 
 /** A value as it was when it was given. A `bigint` here lies beyond 2^53, and within 64 bits. */
 export type Cell = null | string | number | bigint | boolean | Buffer | TextCell
-
-/** Which kinds of column come back as they are stored. */
-export type RawKind = 'json' | 'dates' | 'booleans'
 
 export interface CellRules {
   readonly types: DefinedTypes

@@ -13,14 +13,9 @@ import { isFullBatch } from '../values/batches.js'
 import { getOrAdd } from '../values/objects.js'
 import { type Cell, toParameter } from './cells.js'
 import { toMixed } from './mixed.js'
+import type { Inserted } from './public-types.js'
 import type { RowBatch } from './row-batch.js'
 import { columnNamed, type TableCore } from './table-core.js'
-
-export interface Inserted {
-  count: number
-  /** With the `rowids` option: each row's number, in order. */
-  rowids?: number[]
-}
 
 const NO_CLAIMS: readonly string[] = []
 const CACHED_WRITERS = 100

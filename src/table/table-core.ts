@@ -18,16 +18,10 @@ import {
 import { hasCode, quote, StoreError } from '../errors.js'
 import { MAX_COLUMNS } from '../values/limits.js'
 import { checkName, folded, RESERVED_PREFIX } from '../values/names.js'
-import type { CellRules, RawKind } from './cells.js'
+import type { CellRules } from './cells.js'
+import type { TableOptions } from './public-types.js'
 import { type RowBatch, tooManyColumns } from './row-batch.js'
 import { typeFor, wideningFor } from './widening.js'
-
-export interface TableOptions {
-  /** Give each row a `rowid`, and have writes return theirs. */
-  rowids?: boolean
-  /** The kinds of column that come back as they are stored. */
-  raw?: readonly RawKind[]
-}
 
 export function isReserved(table: string): boolean {
   return folded(table) === folded(DOCUMENTS) || folded(table).startsWith(folded(RESERVED_PREFIX))
