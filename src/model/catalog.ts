@@ -39,10 +39,7 @@ export class Catalog {
 
   /** A query for the model's revision, if its name needs no parameter. */
   revisionText(model: string): string | undefined {
-    const [text, parameters] = compile(
-      this.database.dialect,
-      sql`select coalesce(max(revision), 0) from ${sql.id(CATALOG)} where model = ${modelSql(model)}`,
-    )
+    const [text, parameters] = compile(this.database.dialect, sql`select ${this.revisionSql(model)}`)
     return parameters.length === 0 ? text : undefined
   }
 

@@ -111,7 +111,7 @@ export class Select {
     const { output, query } = this
     if (output === 'count') return sql`select count(*) ${this.matchesSql()}`
     const columns = output === 'texts' ? [] : [sql`${this.#keyRef()} as ${sql.id('key')}`]
-    if (output !== 'keys') columns.push(sql`${this.#textSql()}`)
+    if (output !== 'keys') columns.push(sql`${this.#textSql()} as __value__`)
     if (output === 'positions') for (const { value } of this.#order) columns.push(sql`${value()}`)
     const areLong = this.clippedTerms.map(
       (column) => sql`${column.ref(column.field.longColumn as string)} is not null`,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { sql } from 'kysely'
 import { describe, expect, test } from 'vitest'
 import { MOST_TRIES } from '../../src/engine/retry.js'
@@ -24,6 +25,20 @@ test('writers to different keys do not wait for an open transaction', async () =
   }
   await tx.commit()
   expect(await store.search('A', { x: 1 }).keys()).toEqual(['a', 'ab', 'b', 'bb'])
+})
+
+test('a set that waited for a rebuild writes to the new index', async () => {
+  const target = await newTarget()
+  const [store, other] = [await open(target), await open(target)]
+  await store.model('A').index('x').set('a', { x: 1 })
+  await store.set('A', 'b', { x: 1 })
+  const tx = await other.begin()
+  await tx.model('A').index('y').reindex()
+  const waiting = store.set('A', 'c', { x: 1, y: 2 })
+  expect(await Promise.race([waiting, sleep(300, 'waits')])).toBe('waits')
+  await tx.commit()
+  await waiting
+  expect(await other.search('A', { y: 2 }).keys()).toEqual(['c'])
 })
 
 describe('collisions', () => {

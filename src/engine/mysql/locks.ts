@@ -33,12 +33,12 @@ export class Locks {
     if (this.isClustered || asking === undefined || !this.#known.has(name))
       return void (await this.take(link, name, 'shared'))
     const own = `from ${LOCKS} where name = ? and stripe = 0`
-    const [[turn, turnSeen, answer] = []] = await link.rows(
-      `select turn, (select turn ${own}), (${asking}) ${own} lock in share mode`,
+    const [found] = await link.column(
+      `select if(turn = (select turn ${own}), (${asking}), null) as answer ${own} lock in share mode`,
       [name, name],
     )
-    if (turn === undefined) await this.take(link, name, 'shared')
-    return turn === turnSeen ? answer : undefined
+    if (found === undefined) await this.take(link, name, 'shared')
+    return found ?? undefined
   }
 
   async take(link: Link, name: string, mode: LockMode): Promise<void> {
@@ -67,7 +67,7 @@ export class Locks {
       return (await link.run(update, [name])) >= (this.isClustered ? STRIPES_IN_A_CLUSTER : 1)
     if (!this.isClustered) {
       return (
-        (await link.rows(`select 1 from ${LOCKS} where name = ? and stripe = 0 lock in share mode`, [name]))
+        (await link.column(`select 1 from ${LOCKS} where name = ? and stripe = 0 lock in share mode`, [name]))
           .length > 0
       )
     }

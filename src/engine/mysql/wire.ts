@@ -4,7 +4,7 @@ import type Mysql from 'mysql2'
 import { StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
-import type { Reply, Wire } from '../server/driver.js'
+import type { Wire } from '../server/driver.js'
 import { withLostSavepointAsDeadlock } from './errors.js'
 
 type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
@@ -36,13 +36,21 @@ export class MysqlWire implements Wire {
     return socketOf(this.connection)
   }
 
-  async execute(sql: string, parameters: Parameters): Promise<Reply> {
-    const [result] = await this.#send(sql, parameters, true)
-    if (!Array.isArray(result)) return { rows: [], changed: result.affectedRows }
-    for (const row of result as unknown[][]) {
-      for (let at = 0; at < row.length; at++) if (Buffer.isBuffer(row[at])) row[at] = String(row[at])
-    }
-    return { rows: result as unknown[][], changed: 0 }
+  async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
+    const [rows] = (await this.#send(sql, parameters, true)) as [unknown[][], unknown]
+    for (const row of rows) for (let at = 0; at < row.length; at++) row[at] = textOf(row[at])
+    return rows
+  }
+
+  async column(sql: string, parameters: Parameters): Promise<unknown[]> {
+    const [rows, fields] = await this.#send(sql, parameters)
+    const name = fields?.[0]?.name as string
+    return (rows as PlainObject[]).map((row) => textOf(Array.isArray(row) ? row[0] : row[name]))
+  }
+
+  async run(sql: string, parameters: Parameters = []): Promise<number> {
+    const [result] = await this.#send(sql, parameters)
+    return Array.isArray(result) ? 0 : result.affectedRows
   }
 
   async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
@@ -68,19 +76,15 @@ export class MysqlWire implements Wire {
     const { timeout, readonly } = this.options
     const seconds = Math.min(Math.ceil(timeout / 1000), 31_536_000)
     // First, as the server's own mode could change how the rest is read.
-    await this.execute(
+    await this.run(
       `set names utf8mb4, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00',
         autocommit = 1, completion_type = 0, sql_safe_updates = 0, sql_auto_is_null = 0, unique_checks = 1,
         sql_select_limit = 18446744073709551615, innodb_lock_wait_timeout = ${seconds},
         lock_wait_timeout = ${seconds}, max_sort_length = ${SORTED_BYTES},
         sort_buffer_size = greatest(@@sort_buffer_size, ${256 * SORTED_BYTES})`,
-      [],
     )
-    await this.execute(
-      `set session transaction isolation level read committed${readonly ? ', read only' : ''}`,
-      [],
-    )
-    const { rows } = await this.execute(
+    await this.run(`set session transaction isolation level read committed${readonly ? ', read only' : ''}`)
+    const rows = await this.rows(
       "select connection_id(), concat(@@hostname, ':', @@port), @@max_allowed_packet, version()",
       [],
     )
@@ -92,22 +96,20 @@ export class MysqlWire implements Wire {
 
   async #setUpMariadb(): Promise<void> {
     // Each of these two would make a temporary table where the B-tree alone is quicker.
-    await this.execute(
-      "set optimizer_switch = 'subquery_cache=off', in_predicate_conversion_threshold = 0",
-      [],
-    )
-    this.#isClustered = (await this.execute(CLUSTER_SQL, [])).rows.length > 0
+    await this.run("set optimizer_switch = 'subquery_cache=off', in_predicate_conversion_threshold = 0")
+    this.#isClustered = (await this.rows(CLUSTER_SQL, [])).length > 0
     // Each statement then waits for what other nodes have already committed.
-    if (this.#isClustered) await this.execute('set wsrep_sync_wait = 15', [])
+    if (this.#isClustered) await this.run('set wsrep_sync_wait = 15')
   }
 
-  #send(sql: string, values: Parameters, rowsAsArray: boolean): Promise<Result> {
+  /** Without `rowsAsArray` the rows are as the pool's options say. To ask costs the driver a sixth of a get. */
+  #send(sql: string, values: Parameters, rowsAsArray?: boolean): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.#checkSize(sql, values)
-      const query = { sql, rowsAsArray }
+      const query = (rowsAsArray === undefined ? sql : { sql, rowsAsArray }) as string
       const done = (error: unknown, rows: unknown, fields: Result[1]): void => {
         if (values.length > 0 && sql.length > LONGEST_KEPT_STATEMENT && !error)
-          this.connection.unprepare(query as never)
+          this.connection.unprepare(query)
         if (error) reject(this.#isClustered ? withLostSavepointAsDeadlock(error) : error)
         else resolve([rows as Result[0], fields])
       }
@@ -133,6 +135,9 @@ export class MysqlWire implements Wire {
 export function socketOf(connection: object): Socket {
   return (connection as { stream: Socket }).stream
 }
+
+/** Keys and sort keys are in binary columns. */
+const textOf = (cell: unknown): unknown => (Buffer.isBuffer(cell) ? cell.toString() : cell)
 
 const lengthOf = ({ length }: string | Buffer): number => length
 

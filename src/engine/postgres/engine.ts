@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
+import QuickLRU from 'quick-lru'
 import { StoreError } from '../../errors.js'
+import { getOrAdd } from '../../values/objects.js'
 import type { Dialect } from '../dialect.js'
 import type {
   BeginOptions,
@@ -29,6 +31,7 @@ class PostgresEngine extends ServerEngine {
   readonly tables: Tables = new PostgresTables()
   /** Advisory locks span the database, and each schema is a store of its own. */
   #schema = ''
+  readonly #lockIds = new QuickLRU<string, bigint>({ maxSize: 1000 })
 
   async adopt(): Promise<void> {
     const [[encoding, schema] = []] = await this.session.rows(
@@ -83,7 +86,11 @@ class PostgresEngine extends ServerEngine {
   }
 
   #lockSql(name: string, mode: LockMode): string {
-    const id = createHash('sha256').update(`${this.#schema}\0${name}`).digest().readBigUInt64BE() >> 1n
+    const id = getOrAdd(
+      this.#lockIds,
+      name,
+      () => createHash('sha256').update(`${this.#schema}\0${name}`).digest().readBigUInt64BE() >> 1n,
+    )
     return `select pg_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${id})`
   }
 }

@@ -4,7 +4,7 @@ import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
 import { parseIsoDate } from '../../values/dates.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
-import type { Reply, Wire } from '../server/driver.js'
+import type { Wire } from '../server/driver.js'
 
 /** The driver cannot forget a prepared statement, so a connection with this many is replaced. */
 const MOST_PREPARED = 250
@@ -40,7 +40,19 @@ export class PostgresWire implements Wire {
     return this.client.connection.stream as Socket
   }
 
-  execute(text: string, parameters: Parameters): Promise<Reply> {
+  rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
+    return this.#execute(sql, parameters, ({ rows }) => rows)
+  }
+
+  column(sql: string, parameters: Parameters): Promise<unknown[]> {
+    return this.#execute(sql, parameters, ({ rows }) => rows.map((row) => row[0]))
+  }
+
+  run(sql: string, parameters: Parameters): Promise<number> {
+    return this.#execute(sql, parameters, ({ rowCount }) => rowCount ?? 0)
+  }
+
+  #execute<T>(text: string, parameters: Parameters, pick: (result: Pg.QueryArrayResult) => T): Promise<T> {
     const name = parameters.length > 0 ? this.#nameOf(text) : undefined
     const query: Pg.QueryArrayConfig = {
       text,
@@ -54,7 +66,8 @@ export class PostgresWire implements Wire {
         if (error) reject(error)
         // The server answers so, without an error, when an earlier statement spoilt the transaction.
         else if (text === 'commit' && result.command === 'ROLLBACK') reject(SPOILT)
-        else resolve(replyOf(result))
+        // Of several statements, the last one answers.
+        else resolve(pick(Array.isArray(result) ? result.at(-1) : result))
       })
     })
   }
@@ -87,13 +100,13 @@ export class PostgresWire implements Wire {
     // Any setting but "off" is durable, and a stricter one is the administrator's choice.
     const synchronous =
       durability === 'full' ? "replace(current_setting('synchronous_commit'), 'off', 'on')" : "'off'"
-    const { rows } = await this.execute(
+    const [[session, server] = []] = await this.rows(
       `select pg_backend_pid(), extract(epoch from pg_postmaster_start_time()),
         set_config('synchronous_commit', ${synchronous}, false),
         (select count(set_config(key, value, false)) from json_each_text($1))`,
       [JSON.stringify(settings)],
     )
-    return [rows[0]?.[0], rows[0]?.[1]]
+    return [session, server]
   }
 
   release(isReusable: boolean): void {
@@ -107,12 +120,6 @@ export class PostgresWire implements Wire {
     else this.#seen.set(text, true)
     return this.#names.get(text)
   }
-}
-
-/** Of several statements, the last one answers. */
-function replyOf(result: Pg.QueryArrayResult | Pg.QueryArrayResult[]): Reply {
-  const { rows, rowCount } = Array.isArray(result) ? (result.at(-1) as Pg.QueryArrayResult) : result
-  return { rows, changed: rowCount ?? 0 }
 }
 
 const SPOILT = Object.assign(new Error('The transaction had failed, and was rolled back'), {

@@ -3,16 +3,13 @@ import type { QueryResult } from 'kysely'
 import { type ErrorCode, StoreError } from '../../errors.js'
 import type { Parameters } from '../engine.js'
 
-export interface Reply {
-  rows: unknown[][]
-  changed: number
-}
-
 /** One of a driver's connections. Its errors are the driver's own. */
 export interface Wire {
   readonly socket: Socket
-  /** One of our statements, which is worth keeping prepared. */
-  execute(sql: string, parameters: Parameters): Promise<Reply>
+  /** These three run the store's own statements, which are worth keeping prepared. */
+  rows(sql: string, parameters: Parameters): Promise<unknown[][]>
+  column(sql: string, parameters: Parameters): Promise<unknown[]>
+  run(sql: string, parameters: Parameters): Promise<number>
   query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>>
   /** Gives the session our settings, and returns the ids of the session and of the server. */
   setUp(): Promise<[session: unknown, server: unknown]>

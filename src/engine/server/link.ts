@@ -1,7 +1,7 @@
 import type { QueryResult } from 'kysely'
 import { Collision, messageOf, StoreError } from '../../errors.js'
 import type { Parameters, Session } from '../engine.js'
-import { type Driver, MEANINGS, type Reply, type Wire } from './driver.js'
+import { type Driver, MEANINGS, type Wire } from './driver.js'
 
 export function translateError(driver: Driver, cause: unknown, isConnecting = false): StoreError {
   if (cause instanceof StoreError) return cause
@@ -49,24 +49,24 @@ export class Link implements Session {
   }
 
   rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    return this.#execute(sql, parameters).then(({ rows }) => rows)
+    return this.#refusal() ?? this.#await(this.wire.rows(sql, parameters))
   }
 
   column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    return this.#execute(sql, parameters).then(({ rows }) => rows.map((row) => row[0]))
+    return this.#refusal() ?? this.#await(this.wire.column(sql, parameters))
   }
 
   run(sql: string, parameters: Parameters = []): Promise<number> {
-    return this.#execute(sql, parameters).then(({ changed }) => changed)
+    return this.#refusal() ?? this.#await(this.wire.run(sql, parameters))
   }
 
   query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
-    return this.failure ? Promise.reject(this.failure) : this.#await(this.wire.query(sql, parameters))
+    return this.#refusal() ?? this.#await(this.wire.query(sql, parameters))
   }
 
-  #execute(sql: string, parameters: Parameters): Promise<Reply> {
-    // After a failure the server is outside the transaction, and would commit each statement.
-    return this.failure ? Promise.reject(this.failure) : this.#await(this.wire.execute(sql, parameters))
+  /** After a failure the server is outside the transaction, and would commit each statement. */
+  #refusal(): Promise<never> | undefined {
+    return this.failure && Promise.reject(this.failure)
   }
 
   async #await<T>(answer: Promise<T>): Promise<T> {
