@@ -1,4 +1,4 @@
-import type { Connection, MaybePromise, TransactionSession } from '../engine/engine.js'
+import type { Connection, MaybePromise, Session, TransactionSession } from '../engine/engine.js'
 import type { TableUse } from '../engine/tables.js'
 import { Turns } from '../engine/turns.js'
 import { hasCode, messageOf, StoreError } from '../errors.js'
@@ -7,6 +7,8 @@ export type Work<T> = (transaction: Transaction) => MaybePromise<T>
 
 /** `kept` is `undefined` when nobody knows. */
 type Hook = (kept: boolean | undefined) => MaybePromise<void>
+
+type Check = (session: Session) => Promise<void>
 
 type State = 'open' | 'committing' | 'rolling back' | 'committed' | 'rolled back'
 
@@ -28,6 +30,7 @@ interface Shared {
   /** The connection was lost during the commit. */
   isInDoubt?: boolean
   tableUse?: TableUse
+  checks?: { level: Transaction; check: Check }[]
   statements: number
 }
 
@@ -133,6 +136,12 @@ export class Transaction {
     return !level.parent || this.includes(level.parent)
   }
 
+  /** Runs `check` last before the outermost commit, unless this level is undone. Its failure undoes all. */
+  beforeCommit(check: Check): void {
+    this.#shared.checks ??= []
+    this.#shared.checks.push({ level: this, check })
+  }
+
   /** Runs `hook` when the outermost level has ended, and tells it whether this level's work was kept. */
   afterwards(hook: Hook): void {
     this.#shared.hooks.push({ level: this, hook })
@@ -173,7 +182,11 @@ export class Transaction {
       }
       if (this.#turns?.isHeld) await this.#turns.acquire()
       if (this.parent) await this.session.run(`release savepoint ${this.#savepointName}`, [])
-      else this.#connection()
+      else {
+        for (const { level, check } of this.#shared.checks ?? [])
+          if (this.includes(level)) await check(this.session)
+        this.#connection()
+      }
     } catch (error) {
       await this.#undo()
       throw error

@@ -71,6 +71,7 @@ export interface TableUse {
 export interface TableChange {
   readonly session: TransactionSession
   readonly tableUse: TableUse
+  beforeCommit(check: (session: Session) => Promise<void>): void
   afterwards(hook: () => MaybePromise<void>): void
 }
 

@@ -18,6 +18,7 @@ import type { Tables } from '../tables.js'
 import { mysqlDialect } from './dialect.js'
 import { mysqlDriver } from './driver.js'
 import { Locks } from './locks.js'
+import { isUnmerged, unmergedAdvice } from './stand-ins.js'
 import { MysqlTables } from './tables.js'
 import { CLUSTER_SQL } from './wire.js'
 
@@ -84,7 +85,10 @@ class MysqlEngine extends ServerEngine {
     const faults = rows.filter(
       ([, , kind, text]) => /error|warning/i.test(`${kind}`) && !/doesn't exist/.test(`${text}`),
     )
-    return faults.map(([table, , , text]) => `${table}: ${text}`)
+    return [
+      ...faults.map(([table, , , text]) => `${table}: ${text}`),
+      ...tables.filter(isUnmerged).map(unmergedAdvice),
+    ]
   }
 
   async vacuum(): Promise<void> {

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { type RawBuilder, sql } from 'kysely'
-import type { StoreError } from '../../errors.js'
+import { quote, type StoreError } from '../../errors.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import type { Engine, Session } from '../engine.js'
 import type { Pool } from '../server/pool.js'
@@ -8,15 +8,21 @@ import { compile } from '../statement.js'
 import { type TableChange, tableLock } from '../tables.js'
 import { mysqlDialect as dialect, TABLE_OPTIONS } from './dialect.js'
 import { NO_SUCH_TABLE, numberOf } from './errors.js'
+import { digestOf } from './table-digest.js'
 
 const STAND_INS = sql.id(`${RESERVED_PREFIX}StandIns__`)
 /** As a stand-in: the table does not exist, whatever the server holds under its name. */
 export const NOTHING = ''
+/** Ends the name of a table that its copy has replaced. */
+const REPLACED = '_old'
 
 /**
  * Makes a change of a table part of a transaction, though DDL is not. The transaction fills a
  * changed copy, and records that it stands in for the table. Once that commits, the copy takes the
  * table's name. After a crash between the two, the store goes on using the copy.
+ *
+ * Nothing stops plain SQL from writing to the table meanwhile. So the copy's name ends in a digest of
+ * the rows that it was filled from, and the old table is dropped only if it still has that digest.
  */
 export class StandIns {
   constructor(
@@ -39,8 +45,8 @@ export class StandIns {
     }
   }
 
-  newName(table: string): string {
-    return prefixOf(table) + randomBytes(6).toString('hex')
+  newName(table: string, digest?: string): string {
+    return prefixOf(table) + randomBytes(6).toString('hex') + (digest ? `_${digest}` : '')
   }
 
   /** Comes before any DDL, so that what a failure leaves is cleared away. */
@@ -78,12 +84,12 @@ export class StandIns {
       const unused = names.filter((name) => name.toLowerCase().startsWith(prefixOf(table)))
       if (standIn === NOTHING) unused.push(table)
       else if (standIn !== undefined && names.includes(standIn)) {
-        const old = this.newName(table)
+        const old = this.newName(table, digestIn(standIn)) + REPLACED
         const makeWay = names.includes(table) ? sql`${sql.id(table)} to ${sql.id(old)}, ` : sql``
         await this.aside(sql`rename table ${makeWay}${sql.id(standIn)} to ${sql.id(table)}`)
-        unused.push(old)
+        if (names.includes(table)) unused.push(old)
       }
-      for (const name of unused) await this.aside(sql`drop table if exists ${sql.id(name)}`)
+      for (const name of unused) await this.#dispose(table, name)
       await this.record(connection, table, undefined)
     } catch (error) {
       await connection.rollback()
@@ -91,6 +97,33 @@ export class StandIns {
     }
     await connection.commit()
   }
+
+  /** Drops a table that is out of use, unless it has writes that its copy lacks. */
+  #dispose(table: string, unused: string): Promise<void> {
+    return this.pool.aside(async (link) => {
+      const copied = unused !== table && unused.endsWith(REPLACED) && digestIn(unused)
+      if (!copied || copied === (await digestOf(link, unused)).digest) {
+        await link.run(...compile(dialect, sql`drop table if exists ${sql.id(unused)}`))
+        return
+      }
+      const kept = `unmerged_${randomBytes(4).toString('hex')}_${table.replace(/\W/g, '_').slice(0, 40)}`
+      await link.run(...compile(dialect, sql`rename table ${sql.id(unused)} to ${sql.id(kept)}`))
+      process.emitWarning(unmergedAdvice(kept))
+    })
+  }
+}
+
+/** The digest in the name of a copy, or of the table that it replaced. */
+export function digestIn(name: string): string | undefined {
+  return /_[\da-f]{12}_([\da-f]{16})/.exec(name)?.[1]
+}
+
+export function isUnmerged(table: string): boolean {
+  return /^unmerged_[\da-f]{8}_/.test(table)
+}
+
+export function unmergedAdvice(table: string): string {
+  return `Plain SQL wrote to a table as a changed copy took its place. The old one is kept as ${quote(table)}. Carry those writes over, then drop it.`
 }
 
 /** In lower case, as some servers keep table names so. */

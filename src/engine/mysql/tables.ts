@@ -17,8 +17,9 @@ import {
   tableLock,
 } from '../tables.js'
 import { mysqlDialect as dialect } from './dialect.js'
-import { NOTHING, StandIns } from './stand-ins.js'
+import { digestIn, NOTHING, StandIns } from './stand-ins.js'
 import { TableDdl } from './table-ddl.js'
+import { digestOf } from './table-digest.js'
 
 const LONGEST_NAME = 64
 const LONGEST_FILE_NAME = 240
@@ -156,7 +157,9 @@ export class MysqlTables implements Tables {
       throw new StoreError('UNSUPPORTED', message)
     }
     await this.#standIns.prepare(change, name)
-    const copy = this.#standIns.newName(name)
+    change.tableUse.mentions.add(tableLock(name))
+    const original = storedAs === name ? await digestOf(change.session, name) : undefined
+    const copy = this.#standIns.newName(name, original?.digest ?? digestIn(storedAs))
     await this.#standIns.aside(sql`create table ${sql.id(copy)} like ${sql.id(storedAs)}`)
     await this.#standIns.aside(ddl.alterSql(copy, shape))
     const names = [...columns.map(({ name }) => name), ...(rowid === ROWID ? [ROWID] : [])]
@@ -164,8 +167,14 @@ export class MysqlTables implements Tables {
       (name) => retype.find(({ column }) => column.name === name)?.conversion ?? sql.id(name),
     )
     const fill = sql`insert into ${sql.id(copy)} (${idList(names)}) select ${sql.join(cells)} from ${sql.id(storedAs)}`
-    change.tableUse.mentions.add(tableLock(name))
-    await change.session.run(...compile(dialect, fill))
+    const copied = await change.session.run(...compile(dialect, fill))
+    if (original) {
+      if (copied !== original.rows) throw writtenMeanwhile(name)
+      change.beforeCommit(async (session) => {
+        const { digest } = await digestOf(session, name, { waits: true })
+        if (digest !== original.digest) throw writtenMeanwhile(name)
+      })
+    }
     await this.#standIn(change, name, copy)
   }
 
@@ -196,6 +205,13 @@ export class MysqlTables implements Tables {
   number(value: Sql, kind: 'integer' | 'real' | 'text'): Sql {
     return sql`cast(${value} as ${sql.raw(kind === 'integer' ? 'signed' : 'double')})`
   }
+}
+
+function writtenMeanwhile(table: string): StoreError {
+  return new StoreError(
+    'CONFLICT',
+    `Plain SQL wrote to the table ${quote(table)} while this change copied it, so the change was undone. Pause those writers, and run it again.`,
+  )
 }
 
 /** The server would cut off trailing spaces without an error. */
