@@ -23,7 +23,7 @@ import { MysqlTables } from './tables.js'
 import { CLUSTER_SQL } from './wire.js'
 
 /**
- * Galera can abort a transaction and lose the error among a prepared statement's messages. So on a
+ * Galera can abort a transaction and lose the error while it prepares a select. So on a
  * cluster nothing commits by itself, and this savepoint must still be there at the commit.
  */
 const WITNESS = 'nosql_0'
