@@ -4,7 +4,7 @@ import { DefinedTypes } from '../values/defined-types.js'
 import { encode } from '../values/encode.js'
 import { tagLongIntegers, toExactJson } from '../values/long-integers.js'
 import type { Untyped } from '../values/objects.js'
-import { TAG } from '../values/stored.js'
+import { TAG, withEscaped } from '../values/stored.js'
 
 const NO_TYPES = new DefinedTypes()
 
@@ -25,8 +25,7 @@ export function readJson(text: string, types: DefinedTypes): unknown {
 }
 
 export function writeJson(value: unknown, types: DefinedTypes): string {
-  const json = toExactJson(encode(value, types, Infinity).stored)
-  return json.replace(UNSAFE, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return withEscaped(toExactJson(encode(value, types, Infinity).stored), UNSAFE)
 }
 
 /** Reads JSON as `importFile` does: tags become their values, and an integer beyond 2^53 a `bigint`. */

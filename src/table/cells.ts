@@ -10,7 +10,7 @@ import { encode, tooLarge } from '../values/encode.js'
 import { exceedsBytes } from '../values/limits.js'
 import { tagLongIntegers, toExactJson } from '../values/long-integers.js'
 import { isPortableText } from '../values/names.js'
-import { asTagged, isStoredObject, type Stored, TAG } from '../values/stored.js'
+import { asTagged, isStoredObject, type Stored, TAG, withEscaped } from '../values/stored.js'
 import type { RawKind } from './public-types.js'
 
 /** A value that is stored as text. An `odd` one is a scalar that no column type holds, such as `NaN`. */
@@ -67,10 +67,7 @@ export function toCell(value: unknown, { types, maxBytes }: CellRules): Cell {
 
 /** Escaped as the Python tools do, so that it is never taken for Perl's twice-encoded text. */
 function toAsciiJson(stored: Stored): string {
-  return toExactJson(stored).replace(
-    /[\u007f-\uffff]/g,
-    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  )
+  return withEscaped(toExactJson(stored), /[\u007f-\uffff]/g)
 }
 
 export function isMidnight(cell: Cell): boolean {

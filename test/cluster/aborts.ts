@@ -41,5 +41,7 @@ export async function provokeAborts(urls) {
     { lost: [], partial: [] },
   )
   await Promise.all(stores.map((store) => store.close()))
-  console.log(`${aborts} aborted transactions left nothing, and ${acknowledged.length} committed ones are whole.`)
+  console.log(
+    `${aborts} aborted transactions left nothing, and ${acknowledged.length} committed ones are whole.`,
+  )
 }
