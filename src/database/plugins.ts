@@ -112,10 +112,10 @@ export class Plugins {
     if (!this.#handlers.query) return session
     const timed =
       (method: Exclude<keyof Session, 'value'>) =>
-      async (sql: string, parameters: Parameters): Promise<unknown> => {
+      async (sql: string, parameters: Parameters, isUsers?: boolean): Promise<unknown> => {
         const start = performance.now()
         try {
-          return await session[method](sql, parameters)
+          return await session[method](sql, parameters, isUsers)
         } finally {
           const event = { sql, parameters, milliseconds: performance.now() - start }
           this.around('query', event, () => {}).catch((error) => this.warn(error))

@@ -107,8 +107,8 @@ export class Scope {
   async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
     const joined = this.#join()
     admit(sql, this.database.dialect, joined)
-    if (joined) return joined.nest(({ session }) => session.query(sql, parameters))
-    return this.outside(async () => this.database.session.query(sql, parameters))
+    if (joined) return joined.nest(({ session }) => session.query(sql, parameters, true))
+    return this.outside(async () => this.database.session.query(sql, parameters, true))
   }
 
   /** Runs a call that may touch anything, after all the writes that were called earlier. */

@@ -55,7 +55,7 @@ export class Transaction {
     rows: (sql, parameters) => this.#connection().rows(sql, parameters),
     column: (sql, parameters) => this.#connection().column(sql, parameters),
     run: (sql, parameters) => this.#connection().run(sql, parameters),
-    query: (sql, parameters) => this.#connection().query(sql, parameters),
+    query: (...statement) => this.#connection().query(...statement),
     define: (sql) => this.#connection().define(sql),
     lock: (name, mode) => this.#connection().lock(name, mode),
   }

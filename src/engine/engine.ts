@@ -37,8 +37,11 @@ export interface Session {
   value?(sql: string, parameters: Parameters): MaybePromise<unknown>
   /** The number of rows changed. */
   run(sql: string, parameters: Parameters): MaybePromise<number>
-  /** Any statement, with rows as objects. An integer is a number, or a `bigint` beyond 2^53. */
-  query(sql: string, parameters: Parameters): MaybePromise<QueryResult<unknown>>
+  /**
+   * Any statement, with rows as objects. An integer is a number, or a `bigint` beyond 2^53.
+   * Only a statement that `isUsers` is decoded as the application has told its driver to.
+   */
+  query(sql: string, parameters: Parameters, isUsers?: boolean): MaybePromise<QueryResult<unknown>>
 }
 
 export interface TransactionSession extends Session {

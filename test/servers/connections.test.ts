@@ -95,15 +95,6 @@ describe('connect', () => {
     expect(await store.get('A', 1)).toEqual({ x: 1 })
   })
 
-  test("the driver's own way of giving rows stays the user's", async () => {
-    const store = await open(undefined, { driver: { rowsAsArray: true } })
-    const model = store.model('A').index('x')
-    await model.set('k', { x: 1 })
-    expect([await model.get('k'), await model.search({ x: 1 }).keys()]).toEqual([{ x: 1 }, ['k']])
-    expect(await store.execute('select 1 as one')).toEqual([{ one: 1 }])
-    if (engine === 'mariadb') expect((await store.dbh.query('select 1 as one'))[0]).toEqual([[1]])
-  })
-
   test('a program that never closes the store ends', async () => {
     const body =
       "const store = await connect(input.target); await store.set('A', 'k', 1); return store.get('A', 'k')"

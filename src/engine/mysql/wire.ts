@@ -7,6 +7,7 @@ import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
 import type { Wire } from '../server/driver.js'
 import { withLostSavepointAsDeadlock } from './errors.js'
 
+type Decoding = Omit<Mysql.QueryOptions, 'sql'> & { decimalNumbers?: boolean }
 type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
 
 /** A longer statement holds a list of values, and is not worth the server's memory. */
@@ -16,18 +17,25 @@ const EXACT_NUMBER_TYPES = [8, 246]
 /** The server sorts text by this many bytes at most. Its sort buffer must hold 15 rows of them. */
 const SORTED_BYTES = 65_536
 
+/** Overrides the pool's options. Only a function takes the place of the pool's `typeCast`. */
+const STOCK_DECODING: Decoding = { typeCast: (_, next) => next(), nestTables: false, decimalNumbers: false }
+
 /** Has a row on a Galera node. */
 export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and value = 'ON'"
 
 export class MysqlWire implements Wire {
   #largestPacket = Infinity
   #isClustered = false
+  /** What the store's own statements must ask for. Most pools need nothing. */
+  readonly #decoding: Decoding | undefined
 
   constructor(
     readonly connection: Mysql.Connection,
     readonly options: EngineOptions,
     readonly release: (isReusable: boolean) => void,
   ) {
+    const { typeCast, nestTables, decimalNumbers } = connection.config
+    this.#decoding = typeCast !== true || nestTables || decimalNumbers ? STOCK_DECODING : undefined
     // A statement under way gets the error too. With no listener, it would end the process.
     connection.on('error', () => {})
   }
@@ -37,27 +45,33 @@ export class MysqlWire implements Wire {
   }
 
   async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    const [rows] = (await this.#send(sql, parameters, true)) as [unknown[][], unknown]
+    const [rows] = (await this.#send(sql, parameters, { rowsAsArray: true, ...this.#decoding })) as [
+      unknown[][],
+      unknown,
+    ]
     for (const row of rows) for (let at = 0; at < row.length; at++) row[at] = textOf(row[at])
     return rows
   }
 
   async column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    const [rows, fields] = await this.#send(sql, parameters)
+    const [rows, fields] = await this.#send(sql, parameters, this.#decoding)
     const name = fields?.[0]?.name as string
     return (rows as PlainObject[]).map((row) => textOf(Array.isArray(row) ? row[0] : row[name]))
   }
 
   async run(sql: string, parameters: Parameters = []): Promise<number> {
-    const [result] = await this.#send(sql, parameters)
+    const [result] = await this.#send(sql, parameters, this.#decoding)
     return Array.isArray(result) ? 0 : result.affectedRows
   }
 
-  async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
+  async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
     const values = parameters.map((value) =>
       value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
     )
-    const [result, fields = []] = await this.#send(sql, values, false)
+    const [result, fields = []] = await this.#send(sql, values, {
+      rowsAsArray: false,
+      ...(!isUsers && this.#decoding),
+    })
     if (!Array.isArray(result)) {
       // The other engines count a row that an update left as it was.
       const matched = /^Rows matched: (\d+)/.exec(result.info)?.[1] ?? result.affectedRows
@@ -102,11 +116,11 @@ export class MysqlWire implements Wire {
     if (this.#isClustered) await this.run('set wsrep_sync_wait = 15')
   }
 
-  /** Without `rowsAsArray` the rows are as the pool's options say. To ask costs the driver a sixth of a get. */
-  #send(sql: string, values: Parameters, rowsAsArray?: boolean): Promise<Result> {
+  /** The driver copies options slowly: to pass any adds a sixth to a get. */
+  #send(sql: string, values: Parameters, decoding: Decoding | undefined): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.#checkSize(sql, values)
-      const query = (rowsAsArray === undefined ? sql : { sql, rowsAsArray }) as string
+      const query = (decoding ? { sql, ...decoding } : sql) as string
       const done = (error: unknown, rows: unknown, fields: Result[1]): void => {
         if (values.length > 0 && sql.length > LONGEST_KEPT_STATEMENT && !error)
           this.connection.unprepare(query)

@@ -16,6 +16,8 @@ export async function postgresDriver(url: string, options: EngineOptions): Promi
     allowExitOnIdle: true,
     ...options.driver,
     connectionString: url,
+    // No statement can opt out of binary results.
+    ...{ binary: false },
   }
   const pool = new pg.Pool(config)
   // The pool drops an idle connection that fails. With no listener, the error would end the process.

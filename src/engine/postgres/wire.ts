@@ -18,20 +18,32 @@ const asUtcDate: Parser = (text) => parseIsoDate(text) ?? text
 /** By type OID. The driver would give text for large integers, and dates in the local time zone. */
 const PARSERS: Record<number, Parser> = { 20: asInteger, 1700: asInteger, 1082: asUtcDate, 1114: asUtcDate }
 
+/** The other types that tables are read as. An application can replace the driver's parsers for its whole process. */
+const OWN_PARSERS: Record<number, Parser> = {
+  ...PARSERS,
+  16: (text) => text === 't',
+  17: (text) => Buffer.from(text.slice(2), 'hex'),
+  21: Number,
+  23: Number,
+  700: Number,
+  701: Number,
+}
+
 const ALL_AS_TEXT = { getTypeParser: () => asText }
+const OWN_TYPES = { getTypeParser: (oid: number) => OWN_PARSERS[oid] ?? asText }
 
 export class PostgresWire implements Wire {
   readonly #names = new Map<string, string>()
   /** A statement is prepared when it is met again, so that those used once take no place. */
   readonly #seen = new QuickLRU<string, true>({ maxSize: MOST_PREPARED })
-  readonly #types: Pg.CustomTypesConfig
+  readonly #usersTypes: Pg.CustomTypesConfig
 
   constructor(
     readonly client: Pg.Client,
     readonly options: EngineOptions,
     readonly giveBack: (isReusable: boolean) => void,
   ) {
-    this.#types = { getTypeParser: (oid: number) => PARSERS[oid] ?? client.getTypeParser(oid) }
+    this.#usersTypes = { getTypeParser: (oid: number) => PARSERS[oid] ?? client.getTypeParser(oid) }
     // A statement under way gets the error too. With no listener, it would end the process.
     client.on('error', () => {})
   }
@@ -72,10 +84,10 @@ export class PostgresWire implements Wire {
     })
   }
 
-  async query(text: string, parameters: Parameters): Promise<QueryResult<unknown>> {
+  async query(text: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
     const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value))
     // The extended protocol takes one statement at a time, as the other engines do.
-    const query = { text, values, types: this.#types, queryMode: 'extended' }
+    const query = { text, values, types: isUsers ? this.#usersTypes : OWN_TYPES, queryMode: 'extended' }
     const { rows, rowCount, command } = await this.client.query(query)
     return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
       ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
@@ -88,6 +100,7 @@ export class PostgresWire implements Wire {
       client_encoding: 'UTF8',
       timezone: 'UTC',
       datestyle: 'ISO',
+      bytea_output: 'hex',
       extra_float_digits: '3',
       standard_conforming_strings: 'on',
       default_transaction_isolation: 'read committed',

@@ -10,7 +10,7 @@ export interface Wire {
   rows(sql: string, parameters: Parameters): Promise<unknown[][]>
   column(sql: string, parameters: Parameters): Promise<unknown[]>
   run(sql: string, parameters: Parameters): Promise<number>
-  query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>>
+  query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>>
   /** Gives the session our settings, and returns the ids of the session and of the server. */
   setUp(): Promise<[session: unknown, server: unknown]>
   /** Returns it to the pool, or closes it. */

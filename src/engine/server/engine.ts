@@ -28,7 +28,7 @@ export abstract class ServerEngine implements Engine {
     rows: (sql, parameters) => this.#read((link) => link.rows(sql, parameters)),
     column: (sql, parameters) => this.#read((link) => link.column(sql, parameters)),
     run: (sql, parameters) => this.#write((link) => link.run(sql, parameters)),
-    query: (sql, parameters) => this.#write((link) => link.query(sql, parameters)),
+    query: (...statement) => this.#write((link) => link.query(...statement)),
   }
 
   constructor(
@@ -71,7 +71,7 @@ export abstract class ServerEngine implements Engine {
       rows: (sql, parameters) => link.rows(sql, parameters),
       column: (sql, parameters) => link.column(sql, parameters),
       run: (sql, parameters) => link.run(sql, parameters),
-      query: (sql, parameters) => link.query(sql, parameters),
+      query: (...statement) => link.query(...statement),
       define: (sql) => this.define(link, sql),
       lock: async (name, mode) => {
         if (!snapshot && !(name === sharing && mode === 'shared')) await this.lock(link, name, mode)

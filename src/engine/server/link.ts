@@ -60,8 +60,8 @@ export class Link implements Session {
     return this.#refusal() ?? this.#await(this.wire.run(sql, parameters))
   }
 
-  query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
-    return this.#refusal() ?? this.#await(this.wire.query(sql, parameters))
+  query(sql: string, parameters: Parameters, isUsers = false): Promise<QueryResult<unknown>> {
+    return this.#refusal() ?? this.#await(this.wire.query(sql, parameters, isUsers))
   }
 
   /** After a failure the server is outside the transaction, and would commit each statement. */
