@@ -49,6 +49,16 @@ test.each(
   expect(await store.transaction((tx) => tx.execute('select 1 as one'))).toEqual([row])
 })
 
+test('doubles read back to the last digit, with or without a condition', async () => {
+  const store = await open()
+  const numbers = [-4.107871013450623e-226, 0.1 + 0.2, 9007199254.740993, Number.MAX_VALUE]
+  await store.table().insert(numbers.map((n) => ({ n })))
+  for (const where of [undefined, { n: { '!=': 0 } }])
+    expect((await store.table().search(where).all()).map(({ n }) => n)).toEqual(numbers)
+  await store.model('A').index('n').set('k', { n: numbers[0] })
+  expect(await store.search('A').sum('n')).toBe(numbers[0])
+})
+
 if (engine === 'postgres') {
   test("parsers set for the whole process reach only the user's own SQL", async () => {
     for (const oid of Object.values(pg.types.builtins)) {

@@ -12,8 +12,6 @@ const FIXED: Mysql.PoolOptions = {
   supportBigNumbers: true,
   // Otherwise a row that an insert left alone would count as changed.
   flags: ['-FOUND_ROWS'],
-  // A reset would undo the session's settings.
-  resetOnRelease: false,
 }
 
 export async function mysqlDriver(url: string, options: EngineOptions): Promise<Driver> {
@@ -30,6 +28,8 @@ export async function mysqlDriver(url: string, options: EngineOptions): Promise<
     uri: url,
   }
   const pool = mysql.createPool(config)
+  // A reset would undo the session's settings. As an option, this makes the older drivers print a warning.
+  pool.config.resetOnRelease = false
   // A script that never calls close() ends, as it does on SQLite.
   pool.on('acquire', (connection) => socketOf(connection).ref())
   pool.on('release', (connection) => socketOf(connection).unref())

@@ -5,9 +5,9 @@ import { StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
 import type { Wire } from '../server/driver.js'
+import { type Decoding, overridesFor, WITH_EXACT_DOUBLES } from './decoding.js'
 import { withLostSavepointAsDeadlock } from './errors.js'
 
-type Decoding = Omit<Mysql.QueryOptions, 'sql'> & { decimalNumbers?: boolean }
 type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
 
 /** A longer statement holds a list of values, and is not worth the server's memory. */
@@ -17,25 +17,20 @@ const EXACT_NUMBER_TYPES = [8, 246]
 /** The server sorts text by this many bytes at most. Its sort buffer must hold 15 rows of them. */
 const SORTED_BYTES = 65_536
 
-/** Overrides the pool's options. Only a function takes the place of the pool's `typeCast`. */
-const STOCK_DECODING: Decoding = { typeCast: (_, next) => next(), nestTables: false, decimalNumbers: false }
-
 /** Has a row on a Galera node. */
 export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and value = 'ON'"
 
 export class MysqlWire implements Wire {
   #largestPacket = Infinity
   #isClustered = false
-  /** What the store's own statements must ask for. Most pools need nothing. */
-  readonly #decoding: Decoding | undefined
+  readonly #overrides: Decoding | undefined
 
   constructor(
     readonly connection: Mysql.Connection,
     readonly options: EngineOptions,
     readonly release: (isReusable: boolean) => void,
   ) {
-    const { typeCast, nestTables, decimalNumbers } = connection.config
-    this.#decoding = typeCast !== true || nestTables || decimalNumbers ? STOCK_DECODING : undefined
+    this.#overrides = overridesFor(connection.config)
     // A statement under way gets the error too. With no listener, it would end the process.
     connection.on('error', () => {})
   }
@@ -45,22 +40,22 @@ export class MysqlWire implements Wire {
   }
 
   async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    const [rows] = (await this.#send(sql, parameters, { rowsAsArray: true, ...this.#decoding })) as [
-      unknown[][],
-      unknown,
-    ]
+    const [rows] = (await this.#send(sql, parameters, {
+      rowsAsArray: true,
+      ...this.#forCells(parameters),
+    })) as [unknown[][], unknown]
     for (const row of rows) for (let at = 0; at < row.length; at++) row[at] = textOf(row[at])
     return rows
   }
 
   async column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    const [rows, fields] = await this.#send(sql, parameters, this.#decoding)
+    const [rows, fields] = await this.#send(sql, parameters, this.#overrides)
     const name = fields?.[0]?.name as string
     return (rows as PlainObject[]).map((row) => textOf(Array.isArray(row) ? row[0] : row[name]))
   }
 
   async run(sql: string, parameters: Parameters = []): Promise<number> {
-    const [result] = await this.#send(sql, parameters, this.#decoding)
+    const [result] = await this.#send(sql, parameters, this.#overrides)
     return Array.isArray(result) ? 0 : result.affectedRows
   }
 
@@ -70,7 +65,7 @@ export class MysqlWire implements Wire {
     )
     const [result, fields = []] = await this.#send(sql, values, {
       rowsAsArray: false,
-      ...(!isUsers && this.#decoding),
+      ...(!isUsers && this.#forCells(values)),
     })
     if (!Array.isArray(result)) {
       // The other engines count a row that an update left as it was.
@@ -114,6 +109,10 @@ export class MysqlWire implements Wire {
     this.#isClustered = (await this.rows(CLUSTER_SQL, [])).length > 0
     // Each statement then waits for what other nodes have already committed.
     if (this.#isClustered) await this.run('set wsrep_sync_wait = 15')
+  }
+
+  #forCells(parameters: Parameters): Decoding | undefined {
+    return parameters.length === 0 ? WITH_EXACT_DOUBLES : this.#overrides
   }
 
   /** The driver copies options slowly: to pass any adds a sixth to a get. */
