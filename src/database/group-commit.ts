@@ -5,6 +5,8 @@ import type { Transaction, Work } from './transaction.js'
 const { setImmediate: afterThisTurn, clearImmediate: cancel } = globalThis
 
 const LARGEST_GROUP = 1000
+/** A group's writes give up on a lock together, so a latecomer must not join one that has long been waiting. */
+const LONGEST_JOINABLE_WAIT_MS = 10
 
 interface Job {
   readonly work: Work<unknown>
@@ -17,12 +19,14 @@ export class GroupCommit {
   /** The group that later writes may still join. */
   #jobs: Job[] | undefined
   #timer: NodeJS.Immediate | undefined
+  #startedAt = 0
 
   constructor(readonly database: Database) {}
 
   add<T>(work: Work<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (!this.#jobs) {
+      const isWaiting = this.#jobs && !this.#timer
+      if (!this.#jobs || (isWaiting && performance.now() - this.#startedAt > LONGEST_JOINABLE_WAIT_MS)) {
         this.#jobs = []
         this.#timer = afterThisTurn(() => this.#start())
       }
@@ -39,6 +43,7 @@ export class GroupCommit {
   #start(): void {
     cancel(this.#timer)
     this.#timer = undefined
+    this.#startedAt = performance.now()
     void this.#commit(this.#jobs as Job[])
   }
 

@@ -225,6 +225,17 @@ describe('a held lock', () => {
       expect(await waiter.set('A', 'k', 'third')).toBe('k')
     },
   )
+
+  test('is waited for in full by a write that comes late', async () => {
+    const target = await newTarget()
+    const [holder, waiter] = [await open(target), await open(target, { timeout: 2000 })]
+    const tx = await holder.begin()
+    await tx.set('A', 'k', 'first')
+    const early = expectCode(waiter.set('A', 'k', 'early'), 'BUSY').then(() => tx.commit())
+    await sleep(1500)
+    await Promise.all([waiter.set('A', 'k', 'late'), early])
+    expect(await holder.get('A', 'k')).toBe('late')
+  })
 })
 
 describe('db and dbh', () => {
