@@ -10,6 +10,8 @@ import { TABLE_OPTIONS } from './dialect.js'
 import { NO_SUCH_TABLE, numberOf } from './errors.js'
 
 const LOCKS = `${RESERVED_PREFIX}Locks__`
+/** Outside a cluster, a name has one row. */
+const FROM_ITS_ROW = `from ${LOCKS} where name = ? and stripe = 0`
 const STRIPES_IN_A_CLUSTER = 128
 
 /**
@@ -32,9 +34,8 @@ export class Locks {
   async share(link: Link, name: string, asking: string | undefined): Promise<unknown> {
     if (this.isClustered || asking === undefined || !this.#known.has(name))
       return void (await this.take(link, name, 'shared'))
-    const own = `from ${LOCKS} where name = ? and stripe = 0`
     const [found] = await link.column(
-      `select if(turn = (select turn ${own}), (${asking}), null) as answer ${own} lock in share mode`,
+      `select if(turn = (select turn ${FROM_ITS_ROW}), (${asking}), null) as answer ${FROM_ITS_ROW} lock in share mode`,
       [name, name],
     )
     if (found === undefined) await this.take(link, name, 'shared')
@@ -66,10 +67,7 @@ export class Locks {
     if (mode === 'exclusive')
       return (await link.run(update, [name])) >= (this.isClustered ? STRIPES_IN_A_CLUSTER : 1)
     if (!this.isClustered) {
-      return (
-        (await link.column(`select 1 from ${LOCKS} where name = ? and stripe = 0 lock in share mode`, [name]))
-          .length > 0
-      )
+      return (await link.column(`select 1 ${FROM_ITS_ROW} lock in share mode`, [name])).length > 0
     }
     return (await link.run(`${update} and stripe = ?`, [name, stripeOf(link)])) > 0
   }

@@ -3,6 +3,7 @@ import { sql } from 'kysely'
 import type { Session } from '../engine.js'
 import { compile } from '../statement.js'
 import { mysqlDialect as dialect } from './dialect.js'
+import { columnsOf } from './table-columns.js'
 
 export interface TableDigest {
   rows: number
@@ -10,20 +11,15 @@ export interface TableDigest {
   digest: string
 }
 
-const COLUMNS_SQL = `
-  select column_name, table_name from information_schema.columns
-  where table_schema = database() and table_name = ? order by ordinal_position`
-
 /** Sums up a table's rows, in any order. `waits` is for the rows that other transactions have yet to commit. */
 export async function digestOf(
   session: Session,
   table: string,
   { waits = false } = {},
 ): Promise<TableDigest> {
-  const cells = (await session.rows(COLUMNS_SQL, [table]))
-    // The server matches the name in any case.
-    .filter(([, owner]) => owner === table)
-    .map(([name]) => sql`coalesce(sha2(cast(${sql.id(name as string)} as binary), 256), '-')`)
+  const cells = (await columnsOf(session, table)).map(
+    ({ name }) => sql`coalesce(sha2(cast(${sql.id(name)} as binary), 256), '-')`,
+  )
   const row = sql`cast(conv(left(sha2(concat(${sql.join(cells)}), 256), 15), 16, 10) as unsigned)`
   const query = sql`select count(*), sum(${row}) from ${sql.id(table)}${sql.raw(waits ? ' lock in share mode' : '')}`
   const [[count, sum] = []] = await session.rows(...compile(dialect, query))

@@ -18,17 +18,12 @@ import {
 } from '../tables.js'
 import { mysqlDialect as dialect } from './dialect.js'
 import { digestIn, NOTHING, StandIns } from './stand-ins.js'
+import { columnsOf, OF_TABLE } from './table-columns.js'
 import { TableDdl } from './table-ddl.js'
 import { digestOf } from './table-digest.js'
 
 const LONGEST_NAME = 64
 const LONGEST_FILE_NAME = 240
-
-const OF_TABLE = 'table_schema = database() and table_name = ?'
-
-const COLUMNS_SQL = `
-  select column_name, column_type, column_comment, table_name
-  from information_schema.columns where ${OF_TABLE} order by ordinal_position`
 
 const INDEXES_SQL = `
   select index_name, 1 - non_unique, column_name from information_schema.statistics where ${OF_TABLE}
@@ -88,17 +83,15 @@ export class MysqlTables implements Tables {
   }
 
   async #describeStored(session: Session, name: string, storedAs: string): Promise<TableShape | undefined> {
-    const rows = (await session.rows(COLUMNS_SQL, [storedAs])) as [string, string, string, string][]
+    const declared = await columnsOf(session, storedAs)
     const indexes = indexesFrom(await session.rows(INDEXES_SQL, [storedAs]))
     const primary = indexes.find((index) => index.name === 'PRIMARY')
-    const columns = rows
-      .filter(([, , , table]) => table === storedAs)
-      .map(([name, native, comment]) => ({
-        name,
-        key: primary?.columns.includes(name) ?? false,
-        longest: Number(/^var(?:char|binary)\((\d+)/.exec(native)?.[1]) || undefined,
-        ...typeOfColumn(comment, native),
-      }))
+    const columns = declared.map(({ name, native, comment }) => ({
+      name,
+      key: primary?.columns.includes(name) ?? false,
+      longest: Number(/^var(?:char|binary)\((\d+)/.exec(native)?.[1]) || undefined,
+      ...typeOfColumn(comment, native),
+    }))
     return shapeOf(
       name,
       storedAs,
