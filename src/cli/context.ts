@@ -46,6 +46,10 @@ export async function isUnknown(store: Store, collection: Model | Table): Promis
   return !(await store.models()).includes(collection.name) && (await collection.indexes()).length === 0
 }
 
+export function unknownName(name: string): string {
+  return `Nothing is stored under ${JSON.stringify(name)}. The info command lists what is.`
+}
+
 export function tableFlag(): Option {
   return new Option('--table', 'the name is that of a table, even if a model has it too')
 }

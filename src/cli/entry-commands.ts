@@ -10,6 +10,7 @@ import {
   repeated,
   storeCommand,
   tableFlag,
+  unknownName,
   wholeNumber,
   withStore,
 } from './context.js'
@@ -124,8 +125,7 @@ async function search(
   const collection = onTable
     ? store.table(name)
     : store.model(name).wrap({ wrap: (value, key) => ({ key, value }), unwrap: ({ value }) => value })
-  if (await isUnknown(store, collection))
-    tell(`Nothing is stored under ${JSON.stringify(name)}. The info command lists what is.`)
+  if (await isUnknown(store, collection)) tell(unknownName(name))
   const matches = collection.search(where).orderBy(orderBy).slice(0, limit)
   try {
     if (count) await print(String(await matches.count()))

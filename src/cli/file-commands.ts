@@ -9,7 +9,7 @@ import {
   type ImportOptions,
   importFile,
 } from '../io/index.js'
-import { Failure, isUnknown, repeated, storeCommand, wholeNumber, withStore } from './context.js'
+import { Failure, isUnknown, repeated, storeCommand, unknownName, wholeNumber, withStore } from './context.js'
 import { counted, forTheCommandLine, harmless, tell, withProgress } from './output.js'
 
 interface Place {
@@ -91,10 +91,7 @@ export function addFileCommands(program: Command): void {
         return withStore(command, db, 'read', async (store) => {
           const collection = collectionIn(store)
           // A misspelt name must not replace a good file with an empty one.
-          if (await isUnknown(store, collection))
-            throw new Failure(
-              `Nothing is stored under ${JSON.stringify(collection.name)}. The info command lists what is.`,
-            )
+          if (await isUnknown(store, collection)) throw new Failure(unknownName(collection.name))
           if (output === undefined || output === '-') await exportFile(collection, standardOutput(), options)
           else {
             const { count } = await reporting('Exporting', (onProgress) =>

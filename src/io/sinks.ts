@@ -142,8 +142,7 @@ export class TableSink implements Sink {
       type,
       key: keys.includes(name),
     }))
-    if (shapes)
-      await core.write(scope, async (transaction, shape) => shape ?? core.create(transaction, shapes))
+    if (shapes) await core.createIfAbsent(scope, shapes)
     if (keys.length === 0) return
     if (!shapes) await table.create(value as PlainObject, { keys, ifNotExists: true })
     const itsKeys = (await table.columns()).filter(({ key }) => key).map(({ name }) => folded(name))

@@ -104,7 +104,7 @@ export class VarsTable implements Stash {
       const columns = Object.entries(layout.columns).map(
         ([name, type], at): ColumnShape => ({ name, type, key: at === 0 }),
       )
-      await core.write(scope, async (transaction, shape) => shape ?? core.create(transaction, columns))
+      await core.createIfAbsent(scope, columns)
       const natural = typeFor([[cell]], 0)
       const type = natural === 'mixed' ? 'json' : natural === 'date' ? 'datetime' : natural
       await table.upsert({ [nameColumn]: key, ...layout.write(cell, type) })

@@ -48,8 +48,9 @@ export async function execute(
   const { rows } = await scope.query(
     ...compile(dialect, sql`${sql.join(parts, sql``)}${sql.raw(text.slice(from))}`),
   )
+  const namesRowid = text.includes(ROWID)
   for (const row of rows as PlainObject[]) {
-    if (!text.includes(ROWID)) delete row[ROWID]
+    if (!namesRowid) delete row[ROWID]
     for (const name in row) if (Buffer.isBuffer(row[name])) row[name] = new Uint8Array(row[name])
   }
   return rows as PlainObject[]

@@ -129,6 +129,10 @@ export class TableCore {
     return (await this.describe(transaction.session)) as TableShape
   }
 
+  createIfAbsent(scope: Scope, columns: readonly ColumnShape[]): Promise<TableShape> {
+    return this.write(scope, async (transaction, shape) => shape ?? this.create(transaction, columns))
+  }
+
   async alter(transaction: Transaction, shape: TableShape, alteration: Alteration): Promise<TableShape> {
     this.#checkNewColumns(shape.columns, alteration.add ?? [])
     await this.tables.alter(transaction, shape, alteration)

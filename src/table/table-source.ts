@@ -201,10 +201,8 @@ export class TableSource implements Source<PlainObject> {
 
   #rowids(query: Query): Promise<unknown[]> {
     return this.#read(query, [], async (select) => {
-      const { rows } = await select.session.query(
-        ...select.compile(select.inOrder([sql`${select.column(ROW_NUMBER).cell} as ${sql.id(LABEL)}`])),
-      )
-      return rows.map((row) => (row as PlainObject)[LABEL])
+      const rows = await select.run(select.inOrder(labelled([select.column(ROW_NUMBER).cell])))
+      return rows.map(([rowid]) => rowid)
     })
   }
 
