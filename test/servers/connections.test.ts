@@ -95,6 +95,15 @@ describe('connect', () => {
     expect(await store.get('A', 1)).toEqual({ x: 1 })
   })
 
+  if (engine === 'mariadb') {
+    test("a pool that would reset its connections keeps the store's settings", async () => {
+      const store = await open(undefined, { driver: { connectionLimit: 1, resetOnRelease: true } })
+      // This waits for the one connection to go back to the pool.
+      await store.dbh.query('select 1')
+      expect(await store.execute('select @@time_zone as zone')).toEqual([{ zone: '+00:00' }])
+    })
+  }
+
   test('a program that never closes the store ends', async () => {
     const body =
       "const store = await connect(input.target); await store.set('A', 'k', 1); return store.get('A', 'k')"

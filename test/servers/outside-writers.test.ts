@@ -7,10 +7,10 @@ import { engine, expectCode, expectSound, newTarget, open } from '../support/sto
 
 const cellsOf = async (table) => (await table.dump()).map(({ a }) => a)
 
-async function numbers() {
+async function numbers(rows = [{ a: 1 }, { a: 2 }]) {
   const target = await newTarget()
   const store = await open(target)
-  await store.table('t').insert([{ a: 1 }, { a: 2 }])
+  await store.table('t').insert(rows)
   return { target, store, table: store.table('t') }
 }
 
@@ -20,9 +20,7 @@ describe('plain SQL that writes while a column widens', () => {
     ['update t set b = 1 where b is null', [1, 2]],
     ['delete from t where b = 2', [1]],
   ])('is not lost: %s', async (statement, cells) => {
-    const { target, store, table } = await numbers()
-    await table.clear()
-    await table.insert([{ a: 1 }, { a: 2, b: 2 }])
+    const { target, store, table } = await numbers([{ a: 1 }, { a: 2, b: 2 }])
     const tx = await store.begin()
     await tx.table('t').insert({ a: 1.5, b: 0 })
     await tx.table('t').insert({ a: 1, b: 0.5 })
