@@ -1,12 +1,14 @@
 import { getOrAdd } from '../values/objects.js'
+import type { Calls } from './calls.js'
+import { ChangeLog, type ChangeSource, type ChangeType } from './change-log.js'
 import type { Plugins } from './plugins.js'
 import type { Transaction } from './transaction.js'
 
 export interface StoredChange {
-  readonly type: 'set' | 'delete' | 'expire'
+  readonly type: ChangeType
   readonly key: string
   /** Gives a new copy of what was set. */
-  readonly data?: () => unknown
+  readonly data?: (() => unknown) | undefined
 }
 
 type Listener = (change: StoredChange) => unknown
@@ -14,8 +16,13 @@ type Listener = (change: StoredChange) => unknown
 /** Tells listeners of this store's writes, once they are committed. */
 export class Changes {
   readonly #listeners = new Map<string, Set<Listener>>()
+  /** A long log takes time to tell, and later commits must be heard after it. */
+  #telling: Promise<void> = Promise.resolve()
 
-  constructor(readonly plugins: Plugins) {}
+  constructor(
+    readonly plugins: Plugins,
+    readonly calls: Calls,
+  ) {}
 
   listen(model: string, listener: Listener): () => void {
     getOrAdd(this.#listeners, model, () => new Set<Listener>()).add(listener)
@@ -29,14 +36,33 @@ export class Changes {
     return this.#listeners.has(model)
   }
 
-  record(transaction: Transaction, model: string, changes: readonly StoredChange[]): void {
-    transaction.afterwards((kept) => {
-      if (!kept) return
-      for (const change of changes) {
-        for (const listener of [...(this.#listeners.get(model) ?? [])]) {
-          new Promise((resolve) => resolve(listener(change))).catch((error) => this.plugins.warn(error))
+  /** Where a write that is wanted is recorded. */
+  logOf({ root }: Transaction): ChangeLog {
+    if (root.changeLog) return root.changeLog
+    const log = new ChangeLog()
+    root.changeLog = log
+    root.afterwards(async (kept) => {
+      const warn = (error: unknown): void => this.plugins.warn(error)
+      if (kept) {
+        this.#telling = this.#telling.then(() => this.#tell(log)).catch(warn)
+        await this.#telling
+      }
+      await log.close().catch(warn)
+    })
+    return log
+  }
+
+  async #tell(log: ChangeLog): Promise<void> {
+    for await (const batch of log.batches()) {
+      for (const [at, type, key, text] of batch) {
+        const source = log.sources[at] as ChangeSource
+        const change = { type, key, data: text === undefined ? undefined : () => source.read(key, text) }
+        for (const listener of [...(this.#listeners.get(source.model) ?? [])]) {
+          new Promise((resolve) => resolve(this.calls.notify(() => listener(change)))).catch((error) =>
+            this.plugins.warn(error),
+          )
         }
       }
-    })
+    }
   }
 }

@@ -5,12 +5,14 @@ import { retrying } from '../engine/retry.js'
 import { StoreError } from '../errors.js'
 import { DefinedTypes } from '../values/defined-types.js'
 import { Ambient } from './ambient.js'
+import { CallQueue, type Ticket } from './call-queue.js'
+import { Calls } from './calls.js'
 import { Changes } from './changes.js'
 import { type Contents, createFormat, readContents } from './format.js'
 import { GroupCommit } from './group-commit.js'
-import { PendingWrites } from './pending-writes.js'
+import { LockOrder } from './lock-order.js'
 import { Plugins } from './plugins.js'
-import { Transaction } from './transaction.js'
+import { type Rerun, Transaction } from './transaction.js'
 
 export interface Settings extends EngineOptions {
   maxValueBytes: number
@@ -21,14 +23,15 @@ export class Database {
   readonly dialect: Dialect
   readonly types: DefinedTypes = new DefinedTypes()
   readonly ambient: Ambient = new Ambient()
-  readonly pendingWrites: PendingWrites = new PendingWrites()
-  readonly plugins: Plugins = new Plugins()
-  readonly changes: Changes = new Changes(this.plugins)
+  readonly calls: Calls
+  readonly queue: CallQueue
+  readonly plugins: Plugins
+  readonly changes: Changes
   readonly group: GroupCommit = new GroupCommit(this)
-  readonly #transactions = new Set<Transaction>()
-  #calls = 0
+  /** For the locks by which transactions that search take turns. */
+  readonly searchLocks: LockOrder = new LockOrder()
+  isClosed = false
   #closing: Promise<void> | undefined
-  #onIdle: (() => void) | undefined
 
   static async open(target: string | URL, settings: Settings): Promise<Database> {
     const engine = await openEngine(target, settings)
@@ -50,6 +53,10 @@ export class Database {
     public contents: Contents,
   ) {
     this.dialect = engine.dialect
+    this.calls = new Calls(this.ambient, settings.timeout)
+    this.queue = new CallQueue(settings.timeout, engine.isConcurrent, engine.poolSize)
+    this.plugins = new Plugins(this.calls)
+    this.changes = new Changes(this.plugins, this.calls)
   }
 
   /** Runs each statement by itself. */
@@ -62,68 +69,34 @@ export class Database {
     if (this.contents !== 'all') this.contents = await readContents(this.engine, session)
   }
 
-  checkOpen(): void {
-    if (this.#closing) throw new StoreError('CLOSED', 'The store is closed. Call connect() again.')
-  }
-
   checkWritable(): void {
     if (!this.settings.readonly) return
     throw new StoreError('READONLY', 'The store is read-only. Connect without the readonly option to write.')
   }
 
-  /** Counts a call, for `close` to wait for. Pair it with `leave`. */
-  enter(): void {
-    this.checkOpen()
-    this.#calls++
-  }
-
-  leave(): void {
-    if (--this.#calls === 0 && this.#transactions.size === 0) this.#onIdle?.()
-  }
-
   /** Begins after the grouped writes that were called earlier. */
-  begin(options?: BeginOptions, calledAt?: number): Promise<Transaction> {
+  begin(options: BeginOptions | undefined, ticket: Ticket, rerun?: Rerun): Promise<Transaction> {
     this.group.seal()
-    return this.beginNow(options, calledAt)
+    return this.beginNow(options, ticket, rerun)
   }
 
-  async beginNow(options?: BeginOptions, calledAt: number = this.pendingWrites.now): Promise<Transaction> {
+  async beginNow(options?: BeginOptions, ticket?: Ticket, rerun?: Rerun): Promise<Transaction> {
     const connection = this.plugins.observed(await this.engine.begin(options))
-    const origin = { calledAt, snapshot: options?.snapshot === true }
-    const transaction = Transaction.outermost(connection, this.settings.timeout, origin, () => {
-      this.#transactions.delete(transaction)
-      if (this.#calls === 0 && this.#transactions.size === 0) this.#onIdle?.()
-    })
-    this.#transactions.add(transaction)
+    const origin = { ticket, rerun, snapshot: options?.snapshot }
+    const transaction = Transaction.outermost(connection, this.settings.timeout, origin, () =>
+      this.calls.endTransaction(transaction),
+    )
+    this.calls.addTransaction(transaction)
+    if (ticket) ticket.call.transaction = transaction
     return transaction
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#drain().then(() => {
+    this.#closing ??= this.calls.drain().then(() => {
+      this.isClosed = true
       this.ambient.close()
       return this.engine.close()
     })
     return this.#closing
-  }
-
-  /** Waits for the calls under way. A transaction that stands idle for `timeout` is rolled back. */
-  async #drain(): Promise<void> {
-    let abandoned = false
-    while (this.#transactions.size > 0 || (this.#calls > 0 && !abandoned)) {
-      const before = new Map([...this.#transactions].map((open) => [open, open.statements]))
-      await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, this.settings.timeout)
-        this.#onIdle = (): void => {
-          clearTimeout(timer)
-          resolve()
-        }
-      })
-      for (const open of this.#transactions) {
-        if (before.get(open) !== open.statements || !open.isOpen) continue
-        await open.rollback()
-        // Its callback may never return, so the count of calls may never reach zero.
-        abandoned = true
-      }
-    }
   }
 }

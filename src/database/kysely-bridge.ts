@@ -38,7 +38,7 @@ class BridgeConnection implements DatabaseConnection {
   }
 
   async begin(name?: string): Promise<void> {
-    this.#levels.push({ name, transaction: await this.#scope.begin() })
+    this.#levels.push({ name, transaction: await this.#scope.call((scope) => scope.begin()) })
   }
 
   async end(how: 'commit' | 'rollback', name?: string): Promise<void> {
@@ -48,7 +48,7 @@ class BridgeConnection implements DatabaseConnection {
   }
 
   executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    return this.#scope.query(sql, parameters) as Promise<QueryResult<Row>>
+    return this.#scope.call((scope) => scope.query(sql, parameters)) as Promise<QueryResult<Row>>
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {

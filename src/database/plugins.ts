@@ -1,6 +1,7 @@
-import type { MaybePromise, Parameters, Session } from '../engine/engine.js'
+import type { Parameters, Session } from '../engine/engine.js'
 import { A_FUNCTION, checkArgument, oneOf } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
+import type { Call, Calls } from './calls.js'
 
 /** One entry that is being read or deleted. */
 export interface EntryEvent {
@@ -53,6 +54,8 @@ export class Plugins {
   readonly #handlers: { [N in Name]?: Handlers[N][] } = {}
   readonly #reported = new WeakSet<object>()
 
+  constructor(readonly calls: Calls) {}
+
   use(plugin: Plugin): void {
     checkArgument(plugin?.register, A_FUNCTION, "A plug-in's register")
     plugin.register({
@@ -86,24 +89,9 @@ export class Plugins {
     return from(0)
   }
 
-  /** Makes a public call. It always gives a promise, and its failure is shown to the handlers. */
-  call<T>(call: () => MaybePromise<T>): Promise<T> {
-    let result: Promise<T>
-    try {
-      result = Promise.resolve(call())
-    } catch (error) {
-      result = Promise.reject(error)
-    }
-    if (!this.#handlers.error) return result
-    return result.catch((error) => {
-      this.#report(error)
-      throw error
-    })
-  }
-
   /** For a failure in a listener, which has no caller to reject. */
   warn(error: unknown): void {
-    if (this.#handlers.error) this.#report(error)
+    if (this.#handlers.error) this.report(error, { isAdmitted: true, isReporting: false })
     else warn(error)
   }
 
@@ -130,12 +118,13 @@ export class Plugins {
   }
 
   /** An error passes through each enclosing call, and is reported by the first. */
-  #report(error: unknown): void {
+  report(error: unknown, call: Pick<Call, 'isAdmitted' | 'isReporting'>): void {
+    if (!this.#handlers.error || call.isReporting) return
     if (typeof error === 'object' && error !== null) {
       if (this.#reported.has(error)) return
       this.#reported.add(error)
     }
-    this.around('error', { error }, () => {}).catch(warn)
+    Promise.resolve(this.calls.notify(() => this.around('error', { error }, () => {}), call)).catch(warn)
   }
 }
 

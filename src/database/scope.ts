@@ -1,11 +1,13 @@
 import type { QueryResult } from 'kysely'
 import type { BeginOptions, MaybePromise, Parameters, Session } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
-import { busy } from '../engine/turns.js'
-import { Collision, StoreError } from '../errors.js'
+import { hasCode, StoreError } from '../errors.js'
+import type { Access, Ticket } from './call-queue.js'
+import { Call, closedError } from './calls.js'
 import type { Database } from './database.js'
-import type { Target } from './pending-writes.js'
+import type { Target } from './lanes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
+import { beginAtTicket, runUntilNoCollision, waitInTransaction } from './transaction-runs.js'
 import { admit } from './user-sql.js'
 
 export type Reader<T> = (session: Session, transaction?: Transaction) => MaybePromise<T>
@@ -17,18 +19,76 @@ interface TransactionOptions {
   snapshot?: boolean
   /** The transaction is one write to this, which later calls wait for. */
   target?: Target
+  /** The callback waits for none of the user's code, so it is never taken to be stuck. */
+  isInternal?: boolean
 }
+
+/** A read of the whole store. */
+export const ALL_OF_THE_STORE: Access = { writes: false }
 
 /** Where a call runs: in the transaction that it was made on or made from, or else by itself. */
 export class Scope {
+  /** The public call that this scope's steps are part of. The scope of a user's handle has none. */
+  readonly #call: Call | undefined
+  /** That call's place in the queue, if it holds one for several steps. */
+  readonly #ticket: Ticket | undefined
+
   constructor(
     readonly database: Database,
     readonly bound?: Transaction,
-  ) {}
+    call?: Call,
+    ticket?: Ticket,
+  ) {
+    this.#call = call
+    this.#ticket = ticket
+  }
+
+  /**
+   * Makes a public call: `close` waits for it, and the error handlers hear of its failure. With
+   * `callsBack`, the user's code that it waits for may make further calls while the store is closing.
+   */
+  call<T>(body: (scope: Scope) => MaybePromise<T>, callsBack = false): Promise<T> {
+    if (this.#call) return (async () => body(this))()
+    const { database } = this
+    const { calls } = database
+    const call = calls.create(calls.isClosing && this.#isInTransaction)
+    let result: MaybePromise<T>
+    try {
+      if (!call.isAdmitted) throw closedError()
+      const scope = new Scope(database, this.bound, call)
+      result = callsBack ? database.ambient.within(call, () => body(scope)) : body(scope)
+      if (!(result instanceof Promise)) return Promise.resolve(result)
+    } catch (error) {
+      result = Promise.reject(error)
+    }
+    if (call.isAdmitted) calls.add(call)
+    return result.then(
+      (value) => {
+        calls.end(call)
+        return value
+      },
+      (error) => {
+        database.plugins.report(error, call)
+        calls.end(call)
+        throw error
+      },
+    )
+  }
+
+  /** Refuses what is no call of its own, such as a declaration, once the store is closing. */
+  checkOpen(): void {
+    if (!this.database.calls.create(this.current() !== undefined).isAdmitted) throw closedError()
+  }
+
+  /** Shows that a loop over the user's callback or stream is getting on. */
+  moved(): void {
+    this.#call?.moved()
+    this.bound?.activity.moved()
+  }
 
   /** The transaction that a call made now would join. */
   current(): Transaction | undefined {
-    let ambient = this.database.ambient.current
+    let ambient = this.database.ambient.current?.transaction
     while (ambient && !ambient.isOpen) ambient = ambient.parent
     if (!this.bound) return ambient
     if (ambient?.isWithin(this.bound)) return ambient
@@ -36,19 +96,63 @@ export class Scope {
     return this.bound
   }
 
-  /** Reads, after the writes to `target` that were called earlier. */
+  /** The session for a read that need not wait or join anything. If it gives a promise, call `finishRead`. */
+  sessionIfFree(name: string): Session | undefined {
+    const { database } = this
+    return this.current() || database.queue.hasWrites(name) ? undefined : database.session
+  }
+
+  /** Gives a read that has just been sent its place in the order, which it keeps if it has to go on `otherwise`. */
+  finishRead<T>(
+    target: Target,
+    sent: Promise<T | undefined>,
+    otherwise: (scope: Scope) => Promise<T>,
+  ): Promise<T> {
+    const { database } = this
+    const call = this.#call ?? new Call()
+    const ticket = database.queue.enter({ target, writes: false }, call)
+    const leave = (): void => {
+      call.stop()
+      database.queue.leave(ticket)
+    }
+    call.start()
+    return sent.then(
+      (answer) => {
+        if (answer === undefined)
+          return otherwise(new Scope(database, undefined, call, ticket)).finally(leave)
+        leave()
+        return answer
+      },
+      (error) => {
+        leave()
+        throw error
+      },
+    )
+  }
+
+  /** Keeps one place in the order of calls for several steps. */
+  hold<T>(access: Access, steps: (scope: Scope) => MaybePromise<T>): Promise<T> {
+    const { database } = this
+    const joined = this.current()
+    if (joined) return joined.nest((level) => steps(new Scope(database, level, this.#call)))
+    return this.#queued(access, async (ticket) => {
+      // The steps say for themselves when they are at work.
+      ticket.call.stop()
+      try {
+        return await steps(new Scope(database, undefined, ticket.call, ticket))
+      } finally {
+        ticket.call.start()
+      }
+    })
+  }
+
+  /** Reads, in order with the writes to `target`. `reader` runs none of the user's calls. */
   async read<T>(target: Target | undefined, reader: Reader<T>): Promise<T> {
     const joined = this.current()
-    if (joined) return this.#nest(joined, target, (level) => reader(level.session, level))
-    const { database } = this
-    database.enter()
-    try {
-      const earlier = target && database.pendingWrites.touching(target)
-      if (earlier) await earlier
-      return await reader(database.session)
-    } finally {
-      database.leave()
-    }
+    const access = { target, writes: false }
+    if (joined) return this.#nest(joined, access, (level) => reader(level.session, level))
+    const read = (): MaybePromise<T> => reader(this.database.session)
+    return target ? this.#queued(access, read) : this.step(read)
   }
 
   /**
@@ -57,119 +161,150 @@ export class Scope {
    */
   write<T>(target: Target, work: Work<T>, shares?: Pick<BeginOptions, 'asking'>): Promise<T> {
     const joined = this.joinForWriting()
-    if (joined) return this.#nest(joined, target, work)
+    const access = { target, writes: true }
+    if (joined) return this.#nest(joined, access, work)
     const { database } = this
     const options = shares && { sharing: target.name, asking: shares.asking }
-    const byItself = (): Promise<T> => retrying(async () => (await database.begin(options)).complete(work))
     // Only quick writes are grouped, as each waits for all the others.
     const isGrouped = shares && target.keys !== undefined && !database.engine.isConcurrent
-    const write = this.#alone(() => (isGrouped ? database.group.add(work) : this.#inOrder(target, byItself)))
-    database.pendingWrites.add(target, write)
-    return write
-  }
-
-  /** The session for a read that need not wait or join anything. Pair it with the database's `leave`. */
-  enterIfFree(name: string): Session | undefined {
-    const { database } = this
-    if (this.current() || database.pendingWrites.has(name)) return undefined
-    database.enter()
-    return database.session
+    return this.#queued(access, (ticket) => {
+      const write = isGrouped
+        ? database.group.add(work)
+        : retrying(async () => (await database.begin(options, ticket)).complete(work))
+      database.queue.handOver(ticket)
+      return write
+    })
   }
 
   /** Runs a callback whose own calls on the store join its transaction. */
   async transaction<T>(
     callback: (scope: Scope) => MaybePromise<T>,
-    { once, snapshot, target }: TransactionOptions = {},
+    { once, snapshot = false, target, isInternal }: TransactionOptions = {},
   ): Promise<T> {
     const { database } = this
-    const run = (level: Transaction): Promise<T> =>
-      database.ambient.complete(level, () => callback(new Scope(database, level)))
+    const run = (level: Transaction, call: Call): Promise<T> =>
+      database.ambient.complete(level, async () => {
+        const waiting = isInternal ? [] : level.parent ? [call] : [call, level.activity]
+        for (const activity of waiting) activity.stop()
+        try {
+          return await callback(new Scope(database, level, call))
+        } finally {
+          for (const activity of waiting) activity.start()
+        }
+      })
     const joined = snapshot ? this.current() : this.#join()
-    if (joined) return run(await joined.savepoint())
-    const calledAt = database.pendingWrites.now
-    const attempt = async (): Promise<T> => {
-      const level = await database.begin({ snapshot }, calledAt)
-      // The callback may have caught the collision, and thrown something else.
-      return run(level).catch((error) =>
-        Promise.reject(level.failure instanceof Collision ? level.failure : error),
-      )
-    }
-    const start = (): Promise<T> => (once ? attempt() : retrying(attempt))
-    if (snapshot) return this.outside(start)
-    if (!target) return this.#alone(start)
-    const write = this.#alone(() => this.#inOrder(target, start))
-    // The callback could be waiting for one of the very calls that wait for it.
-    database.pendingWrites.add(target, bounded(write, database.settings.timeout))
-    return write
+    if (joined) return this.step(async (call) => run(await joined.savepoint(), call))
+    return this.#queued({ target, writes: !snapshot, isTransaction: true }, (ticket) =>
+      runUntilNoCollision(database, ticket, { once, snapshot }, (level) => run(level, ticket.call)),
+    )
+  }
+
+  async begin(): Promise<Transaction> {
+    const joined = this.#join()
+    if (joined) return joined.begin()
+    return this.#queued({ writes: true, isTransaction: true }, async (ticket) => {
+      const level = await beginAtTicket(this.database, { ticket })
+      level.activity.stop()
+      return level
+    })
   }
 
   /** Runs a user's statement, which may read or write. */
   async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
     const joined = this.#join()
     admit(sql, this.database.dialect, joined)
-    if (joined) return joined.nest(({ session }) => session.query(sql, parameters, true))
-    return this.outside(async () => this.database.session.query(sql, parameters, true))
+    if (!joined) return this.afterAllWrites(() => this.database.session.query(sql, parameters, true))
+    return this.#nest(joined, { writes: true }, ({ session }) => session.query(sql, parameters, true))
   }
 
-  /** Runs a call that may touch anything, after all the writes that were called earlier. */
-  outside<T>(call: () => Promise<T>): Promise<T> {
-    return this.#alone(() => this.database.pendingWrites.all()?.then(call) ?? call())
+  /** Runs what may touch anything, after the writes that were called earlier. No later call waits for it. */
+  afterAllWrites<T>(work: () => MaybePromise<T>): Promise<T> {
+    return this.#queued(ALL_OF_THE_STORE, work, false)
   }
 
-  async begin(): Promise<Transaction> {
-    return this.#join()?.begin() ?? this.#alone(() => this.database.begin())
+  /** Does work that ends by itself, so that the call is not taken to be stuck meanwhile. */
+  async step<T>(work: (call: Call) => MaybePromise<T>): Promise<T> {
+    if (this.database.isClosed) throw closedError()
+    const call = this.#call ?? new Call()
+    call.start()
+    try {
+      return await work(call)
+    } finally {
+      call.stop()
+    }
   }
 
   joinForWriting(): Transaction | undefined {
     const joined = this.#join()
-    if (!joined) this.database.checkOpen()
     this.database.checkWritable()
     return joined
   }
 
+  get #isInTransaction(): boolean {
+    return this.bound !== undefined || this.current() !== undefined
+  }
+
   #join(): Transaction | undefined {
     const joined = this.current()
-    for (let level = this.database.ambient.current; level && !level.isOpen; level = level.parent) {
+    const ambient = this.database.ambient.current?.transaction
+    for (let level = ambient; level && !level.isOpen; level = level.parent) {
       // A call on another transaction's own handle is meant for that one.
       if (!level.isRolledBack || (this.bound && !level.isWithin(this.bound))) continue
       throw new StoreError(
         'CLOSED',
-        'This write was started inside a transaction that has since rolled back. Start it from outside.',
+        'This write was started inside a transaction that has since rolled back. ' +
+          'Start a timer, batcher or log that is to outlive a transaction with store.outside(fn).',
       )
     }
     return joined
   }
 
-  #nest<T>(joined: Transaction, target: Target | undefined, work: Work<T>): Promise<T> {
-    const { engine, pendingWrites } = this.database
-    const earlier = target && engine.isConcurrent && pendingWrites.touching(target, joined.calledAt)
-    return joined.nest(earlier ? (level) => earlier.then(() => work(level)) : work)
+  /** One step of a transaction. */
+  #nest<T>(joined: Transaction, access: Access, work: Work<T>): Promise<T> {
+    return this.step(() =>
+      joined.nest(async (level) => {
+        level.activity.start()
+        try {
+          const earlier = waitInTransaction(this.database, level, access)
+          if (earlier) await earlier
+          level.noteStep(access)
+          return await work(level)
+        } finally {
+          level.activity.stop()
+        }
+      }),
+    )
   }
 
-  /** Where transactions run side by side, only waiting keeps writes to one key in the order called. */
-  async #inOrder<T>(target: Target, write: () => Promise<T>): Promise<T> {
-    const { engine, pendingWrites, settings } = this.database
-    const earlier = engine.isConcurrent && pendingWrites.touching(target)
-    if (!earlier) return write()
-    const since = performance.now()
-    // Otherwise each write in a queue would wait out the timeout in turn.
-    if ((await earlier) && performance.now() - since >= settings.timeout) throw busy(settings.timeout)
-    return write()
-  }
-
-  async #alone<T>(call: () => Promise<T>): Promise<T> {
-    this.database.enter()
+  /** Takes a place in the queue at once, and does `work` when its time has come. */
+  async #queued<T>(access: Access, work: (ticket: Ticket) => MaybePromise<T>, holdsBack = true): Promise<T> {
+    const { queue, ambient, engine, isClosed } = this.database
+    if (isClosed) throw closedError()
+    const call = this.#call ?? new Call()
+    const ticket = this.#ticket ?? (holdsBack ? queue.enter(access, call) : queue.ticket(call))
+    const left = ambient.current?.left
+    let failure: unknown
+    call.start()
     try {
-      return await call()
+      const earlier = queue.wait(ticket, access, left && { passes: left.origin.ticket?.call })
+      if (earlier) await earlier
+      return await work(ticket)
+    } catch (error) {
+      failure = error
+      throw left?.root.isOpen && !engine.isConcurrent ? withAdviceOnOutside(error) : error
     } finally {
-      this.database.leave()
+      call.stop()
+      if (!this.#ticket) queue.leave(ticket, failure)
     }
   }
 }
 
-function bounded(running: Promise<unknown>, milliseconds: number): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, milliseconds)
-    running.then(resolve, reject).finally(() => clearTimeout(timer))
-  })
+function withAdviceOnOutside(error: unknown): unknown {
+  if (!hasCode(error, 'BUSY')) return error
+  return new StoreError(
+    'BUSY',
+    'This call was made outside a transaction that is still open, by outside() or from a handler. SQLite has ' +
+      'one writer, so it had to wait for that transaction, which must not await it. Await it afterwards.',
+    { cause: error },
+  )
 }

@@ -1,7 +1,10 @@
 import type { Connection, MaybePromise, Session, TransactionSession } from '../engine/engine.js'
 import type { TableUse } from '../engine/tables.js'
 import { Turns } from '../engine/turns.js'
-import { hasCode, messageOf, StoreError } from '../errors.js'
+import { Collision, hasCode, messageOf, StoreError } from '../errors.js'
+import { Activity } from './activity.js'
+import type { Access, Ticket } from './call-queue.js'
+import type { ChangeLog } from './change-log.js'
 
 export type Work<T> = (transaction: Transaction) => MaybePromise<T>
 
@@ -12,9 +15,20 @@ type Check = (session: Session) => Promise<void>
 
 type State = 'open' | 'committing' | 'rolling back' | 'committed' | 'rolled back'
 
-interface Origin {
-  readonly calledAt: number
-  readonly snapshot: boolean
+/** What one try of a callback leaves for the next. */
+export interface Rerun {
+  /** The locks to own from the start. */
+  readonly locks: Set<string>
+  /** What to wait for first, while holding nothing. */
+  after?: Promise<void> | undefined
+}
+
+export interface Origin {
+  /** The place of the call that began it. A group of writes has none. */
+  readonly ticket?: Ticket | undefined
+  readonly snapshot?: boolean | undefined
+  /** Only for a callback that can be run again. */
+  readonly rerun?: Rerun | undefined
 }
 
 /** What every level of one transaction shares. */
@@ -31,7 +45,16 @@ interface Shared {
   isInDoubt?: boolean
   tableUse?: TableUse
   checks?: { level: Transaction; check: Check }[]
+  readonly activity: Activity
+  /** The level at which each lock came to be owned. */
+  owned?: Map<string, Transaction>
+  /** The names of what its steps have written. */
+  written?: Set<string>
+  onStep?: (access: Access) => void
+  mayHoldLocks?: boolean
   statements: number
+  /** Counts the statements that a rollback would undo. */
+  changes: number
 }
 
 export function finishedError(): StoreError {
@@ -49,20 +72,30 @@ export class Transaction {
   #turns: Turns | undefined
   /** A savepoint whose end is up to the user. */
   #handedOut: Transaction | undefined
+  readonly #changesBefore: number
+  readonly #loggedBefore: number
+  /** Its rollback went to the engine, which may have let go of its locks. */
+  #isUndone = false
+  readonly root: Transaction
+  /** On the outermost level: what listeners are to hear. */
+  changeLog: ChangeLog | undefined
 
   /** For whoever holds this level's turn. */
   readonly session: TransactionSession = {
     rows: (sql, parameters) => this.#connection().rows(sql, parameters),
     column: (sql, parameters) => this.#connection().column(sql, parameters),
-    run: (sql, parameters) => this.#connection().run(sql, parameters),
-    query: (...statement) => this.#connection().query(...statement),
-    define: (sql) => this.#connection().define(sql),
+    run: (sql, parameters) => this.#changing().run(sql, parameters),
+    query: (...statement) => this.#changing().query(...statement),
+    define: (sql) => this.#changing().define(sql),
     lock: (name, mode) => this.#connection().lock(name, mode),
+    tryLock: (name) => this.#connection().tryLock(name),
   }
 
   static outermost(connection: Connection, timeout: number, origin: Origin, onEnd: () => void): Transaction {
+    const activity = new Activity()
+    activity.start()
     return new Transaction(
-      { connection, timeout, origin, onEnd, hooks: [], memo: new Map(), statements: 0 },
+      { connection, timeout, origin, onEnd, activity, hooks: [], memo: new Map(), statements: 0, changes: 0 },
       undefined,
     )
   }
@@ -73,6 +106,9 @@ export class Transaction {
   ) {
     this.#shared = shared
     this.#depth = parent ? parent.#depth + 1 : 0
+    this.root = parent?.root ?? this
+    this.#changesBefore = shared.changes
+    this.#loggedBefore = this.root.changeLog?.length ?? 0
   }
 
   get isOpen(): boolean {
@@ -102,18 +138,24 @@ export class Transaction {
     return this.#shared.statements === 0 ? this.#shared.connection.answer : undefined
   }
 
-  get isSnapshot(): boolean {
-    return this.#shared.origin.snapshot
+  get origin(): Origin {
+    return this.#shared.origin
   }
 
-  /** The moment of the call that began it, among the pending writes. */
-  get calledAt(): number {
-    return this.#shared.origin.calledAt
+  get activity(): Activity {
+    return this.#shared.activity
   }
 
-  /** Grows while the transaction is in use. */
-  get statements(): number {
-    return this.#shared.statements
+  get mayHoldLocks(): boolean {
+    return this.#shared.mayHoldLocks === true
+  }
+
+  get hasChanges(): boolean {
+    return this.#shared.changes > this.#changesBefore
+  }
+
+  get written(): ReadonlySet<string> {
+    return this.#shared.written ?? new Set()
   }
 
   get tableUse(): TableUse {
@@ -134,6 +176,56 @@ export class Transaction {
   includes(level: Transaction | undefined): boolean {
     if (!level || level.#shared !== this.#shared || level.isRolledBack) return false
     return !level.parent || this.includes(level.parent)
+  }
+
+  /** Whether the locks that `level` took are held still. */
+  keepsLocksOf(level: Transaction | undefined): boolean {
+    return level !== undefined && !level.#isUndone && (!level.parent || this.keepsLocksOf(level.parent))
+  }
+
+  owns(name: string): boolean {
+    return this.keepsLocksOf(this.#shared.owned?.get(name))
+  }
+
+  /** Takes a named lock as exclusive. */
+  async own(name: string): Promise<void> {
+    if (this.owns(name)) return
+    await this.session.lock(name, 'exclusive')
+    this.#noteOwned(name)
+  }
+
+  async tryToOwn(name: string): Promise<boolean> {
+    if (!this.owns(name) && (await this.session.tryLock(name))) this.#noteOwned(name)
+    return this.owns(name)
+  }
+
+  /** Runs statements that take locks by writing, and leave the data as it was. */
+  async onlyLocking<T>(work: () => Promise<T>): Promise<T> {
+    const { changes } = this.#shared
+    const result = await work()
+    this.#shared.changes = changes
+    return result
+  }
+
+  noteStep(access: Access): void {
+    const shared = this.#shared
+    shared.mayHoldLocks = true
+    shared.onStep?.(access)
+    if (!access.writes || !access.target) return
+    shared.written ??= new Set()
+    shared.written.add(access.target.name)
+  }
+
+  /** Tells one watcher of each further step. */
+  watchSteps(onStep: (access: Access) => void): void {
+    this.#shared.onStep = onStep
+  }
+
+  /** Fails the whole transaction as a deadlock does, even if the error that this returns is caught. */
+  giveWay(reason: string): StoreError {
+    const message = `The transaction collided with another, and wrote nothing. ${reason} Run it again.`
+    this.#shared.failure ??= new Collision(message, undefined)
+    return this.#shared.failure
   }
 
   /** Runs `check` last before the outermost commit, unless this level is undone. Its failure undoes all. */
@@ -181,7 +273,7 @@ export class Transaction {
         throw new StoreError('INVALID_ARGUMENT', 'A nested begin() is still open. End it before this one.')
       }
       if (this.#turns?.isHeld) await this.#turns.acquire()
-      if (this.parent) await this.session.run(`release savepoint ${this.#savepointName}`, [])
+      if (this.parent) await this.#connection().run(`release savepoint ${this.#savepointName}`, [])
       else {
         for (const { level, check } of this.#shared.checks ?? [])
           if (this.includes(level)) await check(this.session)
@@ -232,7 +324,19 @@ export class Transaction {
     this.#shared.failure ??= this.#shared.connection.failure
     if (this.#shared.failure) throw this.#shared.failure
     this.#shared.statements++
+    this.#shared.activity.moved()
     return this.#shared.connection
+  }
+
+  #changing(): Connection {
+    this.#shared.changes++
+    return this.#connection()
+  }
+
+  #noteOwned(name: string): void {
+    this.#shared.mayHoldLocks = true
+    this.#shared.owned ??= new Map()
+    this.#shared.owned.set(name, this)
   }
 
   /** Waits for this level's turn, which the new level holds until it ends. */
@@ -242,7 +346,7 @@ export class Transaction {
     if (turn) await turn
     const level = new Transaction(this.#shared, this)
     try {
-      await this.session.run(`savepoint ${level.#savepointName}`, [])
+      await this.#connection().run(`savepoint ${level.#savepointName}`, [])
       return level
     } catch (error) {
       this.#turns.release()
@@ -257,8 +361,7 @@ export class Transaction {
     if (!this.parent) await this.#shared.connection.rollback()
     else if (this.parent.#isLive && !this.#shared.failure) {
       try {
-        await this.parent.session.run(`rollback to savepoint ${this.#savepointName}`, [])
-        await this.parent.session.run(`release savepoint ${this.#savepointName}`, [])
+        await this.#undoSavepoint(this.parent)
       } catch (cause) {
         // The engine has rolled back everything, and further statements would commit one by one.
         const message = `The database abandoned this transaction (${messageOf(cause)}). Run it again.`
@@ -268,6 +371,18 @@ export class Transaction {
       }
     }
     await this.#end()
+  }
+
+  async #undoSavepoint(parent: Transaction): Promise<void> {
+    const run = async (verb: string): Promise<unknown> =>
+      parent.#connection().run(`${verb} savepoint ${this.#savepointName}`, [])
+    this.root.changeLog?.truncate(this.#loggedBefore)
+    // PostgreSQL's rollback lets go of the locks on what was read. It refuses a release after a failed statement.
+    if (!this.hasChanges && (await Promise.allSettled([run('release')]))[0].status === 'fulfilled') return
+    this.#isUndone = true
+    await run('rollback to')
+    await run('release')
+    this.#shared.changes = this.#changesBefore
   }
 
   async #end(): Promise<void> {

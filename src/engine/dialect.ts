@@ -40,6 +40,8 @@ export interface Dialect {
   inList(column: Sql, texts: readonly string[]): Sql
   /** What `like` must be given to ignore the case of ASCII letters only, for a lower-case pattern. */
   likeSubject(text: Sql): Sql
+  /** The number that a text stands for if it is an integer as `String` writes one, or else null. */
+  integerIn(text: Sql): Sql
   /** A term of `order by` or of an index. Null is the least value. */
   ordered(column: Sql, descending: boolean): Sql
   /** A value that the planner must not look at, as stale statistics on it would lead to a full scan. */

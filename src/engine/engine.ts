@@ -49,6 +49,8 @@ export interface TransactionSession extends Session {
   define(sql: string): MaybePromise<unknown>
   /** Holds a named lock to the end of the transaction, or until a savepoint before it is rolled back. */
   lock(name: string, mode: LockMode): MaybePromise<void>
+  /** Takes it as exclusive if that needs no wait, and returns whether it did. */
+  tryLock(name: string): MaybePromise<boolean>
 }
 
 /** A session inside a transaction. Exactly one of `commit` and `rollback` ends it, even by failing. */
@@ -81,6 +83,10 @@ export interface Engine {
   readonly tables: Tables
   /** Whether transactions write side by side. If not, they begin in the order of the calls. */
   readonly isConcurrent: boolean
+  /** Whether it has several nodes, whose locks do not reach one another. */
+  readonly isClustered?: boolean
+  /** How many transactions can be open at once before one must wait for a connection. */
+  readonly poolSize: number
   /** The driver's own handle. */
   readonly handle: unknown
   /** Runs each statement by itself, and sees only what is committed. */

@@ -8,6 +8,13 @@ export function busy(timeout: number, cause?: unknown): StoreError {
   )
 }
 
+export function poolExhausted(size: number, timeout: number, cause?: unknown): StoreError {
+  const message =
+    `All ${size} connections stayed in use for ${timeout} ms. ` +
+    'End open transactions, or raise the timeout option or the size of the pool.'
+  return new StoreError('BUSY', message, { cause })
+}
+
 interface Waiter {
   since: number
   grant(): void

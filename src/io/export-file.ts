@@ -113,9 +113,11 @@ export async function exportFile(
     await checkIsNotTheStore(file, scope)
     await replaceFile(file, texts(contents))
   }
-  await outer
-    .transaction(write, { snapshot: true, once: true })
-    .catch((error) => Promise.reject(ioError(error, 'write', file)))
+  await outer.call((scope) =>
+    scope
+      .transaction(write, { snapshot: true, once: true })
+      .catch((error) => Promise.reject(ioError(error, 'write', file))),
+  )
   return { count }
 }
 

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import type { Scope } from '../database/scope.js'
+import { Spool } from '../database/spool.js'
 import { hasCode, StoreError } from '../errors.js'
 import { Model } from '../model/model.js'
 import { Table } from '../table/table.js'
@@ -29,7 +30,6 @@ import { type CsvOptions, readCsv, type Start } from './read-csv.js'
 import { readJsonRecords } from './read-json.js'
 import type { FileRecord, Records } from './records.js'
 import { ModelSink, type Sink, TableSink } from './sinks.js'
-import { Spool } from './spool.js'
 
 export interface ImportOptions extends CsvOptions {
   /** Left out, the file's name decides, or else its first character. */
@@ -96,6 +96,16 @@ export async function importFile(
   const file = withoutUrl(checkArgument(source, A_SOURCE, 'The source of importFile()'))
   const { onProgress, ...settings } = checkOptions(options, OPTION_RULES, 'importFile()')
   const [sink, scope] = sinkFor(checkArgument(target, A_COLLECTION, 'The target of importFile()'), settings)
+  return scope.call((inner) => importInto(sink, inner, file, settings, onProgress))
+}
+
+async function importInto(
+  sink: Sink,
+  scope: Scope,
+  file: string | AsyncIterable<Uint8Array | string>,
+  settings: ImportOptions,
+  onProgress: ImportOptions['onProgress'],
+): Promise<ImportResult> {
   scope.joinForWriting()
   const {
     types,
@@ -109,6 +119,7 @@ export async function importFile(
   async function* bytes(): AsyncGenerator<Uint8Array | string> {
     if (typeof file === 'string') size = (await stat(file)).size
     for await (const chunk of typeof file === 'string' ? createReadStream(file) : file) {
+      scope.moved()
       bytesRead += chunk.length
       onProgress?.({ records: count, fraction: size > 0 ? (readingShare * bytesRead) / size : undefined })
       yield chunk
@@ -144,6 +155,7 @@ export async function importFile(
         if (records.count) onProgress?.({ records: count, fraction: 0.5 + count / records.count / 2 })
       }
       if (count === 0) await sink.prepare?.(inner, records.columns, [])
+      await sink.finish?.(inner)
     }
     await scope.transaction(store, { once: true })
     onProgress?.({ records: count, fraction: 1 })

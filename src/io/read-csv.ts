@@ -1,3 +1,4 @@
+import type { Spool } from '../database/spool.js'
 import type { ColumnType } from '../engine/tables.js'
 import type { DefinedTypes } from '../values/defined-types.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
@@ -7,7 +8,6 @@ import { type Conversion, CsvTypes, type TypeOptions } from './csv-types.js'
 import { badFile, option } from './faults.js'
 import { matchingName } from './key-names.js'
 import type { FileRecord, Records } from './records.js'
-import type { Spool } from './spool.js'
 
 export interface CsvOptions extends LayoutOptions, TypeOptions {
   /** Take a row with too few cells as ending in empty ones. */

@@ -2,15 +2,16 @@ import Sqlite from 'better-sqlite3'
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
 import type { ColumnType } from '../engine/tables.js'
-import { describe, quote } from '../errors.js'
+import { describe, hasCode, quote } from '../errors.js'
 import type { Captured } from '../model/documents.js'
-import { putEntries } from '../model/entry-writes.js'
+import { putEntries, settleClashes } from '../model/entry-writes.js'
 import type { ModelCore } from '../model/model-core.js'
+import type { Clashes } from '../model/side-table.js'
 import { Table } from '../table/table.js'
 import type { TableCore } from '../table/table-core.js'
 import { checkKey, checkName, folded } from '../values/names.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
-import { badFile, option } from './faults.js'
+import { badFile, onLine, option } from './faults.js'
 import { matchingName } from './key-names.js'
 import type { FileRecord, Records } from './records.js'
 
@@ -22,6 +23,8 @@ export interface Sink {
   /** Checks each record once, in order, and gives what `write` takes. */
   admit(record: FileRecord): unknown
   write(scope: Scope, items: readonly unknown[]): Promise<unknown>
+  /** Comes after the last `write`. */
+  finish?(scope: Scope): Promise<void>
   close?(): void
 }
 
@@ -43,6 +46,7 @@ function isEntry(record: unknown): record is Entry {
 
 export class ModelSink implements Sink {
   #hasEntries: boolean | undefined
+  readonly #clashes: Clashes = new Set()
   /** A temporary database, as a million keys would fill the memory. */
   #seen: { database: Sqlite.Database; add: Sqlite.Statement; lineOf: Sqlite.Statement } | undefined
 
@@ -81,7 +85,14 @@ export class ModelSink implements Sink {
       const entry = capture(checkKey(key), value, expiresAt?.getTime())
       captured.push(entry instanceof Promise ? await entry : entry)
     }
-    return putEntries(this.core, scope, captured)
+    // Records without keys are all new, so none can free another's unique value.
+    return putEntries(this.core, scope, captured, { clashes: this.#seen && this.#clashes })
+  }
+
+  async finish(scope: Scope): Promise<void> {
+    await settleClashes(this.core, scope, this.#clashes).catch((error) => {
+      throw hasCode(error, 'UNIQUE') ? onLine(error, this.#seen?.lineOf.get(error.key) as number) : error
+    })
   }
 
   close(): void {

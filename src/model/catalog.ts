@@ -16,6 +16,11 @@ export interface CatalogEntry {
 
 export const NO_ENTRY: CatalogEntry = { revision: 0, definition: NO_DEFINITION }
 
+/** Names a model's calls in the queue, and the lock that writers share and a change of layout owns. */
+export function targetOf(model: string): string {
+  return `model ${model}`
+}
+
 /** A model's name in a statement that is run often. One of plain letters is quicker to read than to bind. */
 export function modelSql(model: string): Sql {
   return /^\w+$/.test(model) ? sql.lit(model) : sql.val(model)

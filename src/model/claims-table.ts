@@ -1,4 +1,5 @@
 import type { Transaction } from '../database/transaction.js'
+import type { Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
 import { documentName, quote, StoreError } from '../errors.js'
 import { chunksOf } from '../values/batches.js'
@@ -7,7 +8,10 @@ import type { Stored } from '../values/stored.js'
 import type { IndexedField } from './indexed-field.js'
 import { KeyedStatement } from './keyed-statement.js'
 import type { Layout } from './layout.js'
-import { type SideRow, SideTable } from './side-table.js'
+import { type Clashes, type SideRow, SideTable } from './side-table.js'
+
+/** Holds a free value for a moment, to lock it. No key is empty. */
+const NOBODY = ''
 
 /**
  * Which entry holds each value of a unique index. A unique B-tree on the main side table would not
@@ -16,6 +20,7 @@ import { type SideRow, SideTable } from './side-table.js'
 export class ClaimsTable extends SideTable {
   readonly #claim: RowWriter
   readonly #holders: KeyedStatement
+  readonly #deleteUnheld: KeyedStatement
 
   constructor(
     readonly layout: Layout,
@@ -30,33 +35,86 @@ export class ClaimsTable extends SideTable {
     this.#holders = new KeyedStatement(dialect, 'value', (hasValue) =>
       dialect.builder.selectFrom(name).select(['value', 'key']).where(hasValue),
     )
+    this.#deleteUnheld = new KeyedStatement(dialect, 'value', (hasValue) =>
+      dialect.builder.deleteFrom(name).where(hasValue).where('key', '=', NOBODY),
+    )
   }
 
   addRows(rows: SideRow[], key: string, document: Stored): void {
-    const [first = [], ...others] = this.fields.map((field) => [...field.sortKeysIn(document).keys()])
-    if (others.length === 0) for (const sortKey of first) rows.push([key, clipped(sortKey)])
-    else if ([first, ...others].every((sortKeys) => sortKeys.length > 0)) {
-      rows.push([key, clipped(JSON.stringify([first, ...others].flat()))])
-    }
+    const sortKeys = this.fields.map((field) => [...field.sortKeysIn(document).keys()])
+    for (const value of this.valuesFor(sortKeys)) rows.push([key, value])
   }
 
-  override async insert(transaction: Transaction, rows: readonly SideRow[]): Promise<void> {
+  /** The claims on every combination of one sort key for each field. */
+  valuesFor(sortKeys: readonly string[][]): string[] {
+    if (sortKeys.length === 1) return (sortKeys[0] as string[]).map(clipped)
+    return sortKeys
+      .reduce<string[][]>((heads, list) => heads.flatMap((head) => list.map((one) => [...head, one])), [[]])
+      .map((combination) => clipped(JSON.stringify(combination)))
+  }
+
+  /** With `clashes`, an entry whose value is taken is added to those, and claims nothing for now. */
+  override async insert(
+    transaction: Transaction,
+    rows: readonly SideRow[],
+    clashes?: Clashes,
+  ): Promise<void> {
     const { session } = transaction
+    let written: Set<string> | undefined
     for (let wanted of chunksOf(rows)) {
       // Another round follows when a holder has expired, or has let go meanwhile.
       while ((await this.#claim.write(session, wanted)) < wanted.length) {
-        const values = wanted.map(([, value]) => value as string)
-        const holders = new Map((await session.rows(...this.#holders.for(values))) as [string, string][])
-        wanted = wanted.filter(([key, value]) => holders.get(value as string) !== key)
-        for (const [key, value] of wanted) {
-          const holder = holders.get(value as string)
-          if (holder === undefined) continue
-          const isBeingWritten = rows.some(([written]) => written === holder)
-          if (isBeingWritten || !(await this.layout.expiry?.purge(transaction, [holder])))
-            throw this.#clash(key, holder)
+        const holders = await this.#holdersOf(
+          session,
+          wanted.map(([, value]) => value as string),
+        )
+        written ??= new Set(rows.map(([key]) => key))
+        const again: SideRow[] = []
+        for (const row of wanted) {
+          const [key, holder] = [row[0], holders.get(row[1] as string)]
+          if (holder === key) continue
+          const isFree =
+            holder === undefined ||
+            (!written.has(holder) && (await this.layout.expiry?.purge(transaction, [holder])))
+          if (isFree) again.push(row)
+          else if (clashes) clashes.add(key)
+          else throw this.#clash(key, holder)
         }
+        wanted = again
       }
     }
+  }
+
+  /** No other transaction can take these values, or change the entries that hold them, until this one ends. */
+  async lock(transaction: Transaction, values: readonly string[]): Promise<void> {
+    const { session } = transaction
+    const locked = new Set<string>()
+    for (let open = [...new Set(values)].sort(); open.length > 0; ) {
+      const holders = await this.#holdersOf(session, open)
+      const unlocked = [...holders.values()].filter((key) => !locked.has(key))
+      const free = open.filter((value) => !holders.has(value))
+      // A holder may let go while its lock is waited for, so each is looked up once more.
+      open = open.filter((value) => holders.has(value) && !locked.has(holders.get(value) as string))
+      await this.layout.documents.lockKeys(transaction, unlocked)
+      for (const key of unlocked) locked.add(key)
+      if (free.length > 0 && !(await this.#lockFree(transaction, free))) open.push(...free)
+    }
+  }
+
+  /** Another claim on a value waits for the transaction that inserted it, even once it is deleted. */
+  #lockFree(transaction: Transaction, values: readonly string[]): Promise<boolean> {
+    return transaction.onlyLocking(async () => {
+      const count = await this.#claim.write(
+        transaction.session,
+        values.map((value) => [NOBODY, value]),
+      )
+      await transaction.session.run(...this.#deleteUnheld.for(values))
+      return count === values.length
+    })
+  }
+
+  async #holdersOf(session: Session, values: readonly string[]): Promise<Map<string, string>> {
+    return new Map((await session.rows(...this.#holders.for(values))) as [string, string][])
   }
 
   #clash(key: string, holder: string): StoreError {

@@ -8,13 +8,18 @@ import { RowWriter } from '../engine/row-writer.js'
 import { compile, Statement, slot } from '../engine/statement.js'
 import { inDocument } from '../errors.js'
 import { BatchSizer, chunksOf, isFullBatch } from '../values/batches.js'
+import { parseStored } from '../values/decode.js'
 import { type Encoded, stringify } from '../values/encode.js'
 import type { Untyped } from '../values/objects.js'
+import type { Stored } from '../values/stored.js'
 import { modelSql } from './catalog.js'
+import { noteLocked, noteWritten } from './cluster-locks.js'
 import { toBareForm } from './conversions.js'
 import { type ExpiresAt, hasPassed } from './expiry.js'
 import { KeyedStatement } from './keyed-statement.js'
 import type { Layout } from './layout.js'
+import { OpenSearches } from './open-searches.js'
+import type { Clashes, SideRow } from './side-table.js'
 
 /** A value as it was when `set` was called. */
 export interface Captured extends Encoded {
@@ -35,7 +40,10 @@ export class Documents {
   readonly #dialect: Dialect
   readonly #upsert: RowWriter
   readonly #insertIfAbsent: RowWriter
-  readonly #byKeys: Record<'select' | 'lock' | 'lockIfFree' | 'delete' | 'deletePlaceholders', KeyedStatement>
+  readonly #byKeys: Record<
+    'select' | 'lock' | 'lockKeys' | 'lockIfFree' | 'delete' | 'deletePlaceholders',
+    KeyedStatement
+  >
   #textIfCurrent: Statement | undefined
   readonly #lookUps: Partial<Record<'text' | 'presence', Statement>> = {}
 
@@ -57,6 +65,7 @@ export class Documents {
       lock: keyed((hasKey) =>
         this.#all().select(['__key__', '__value__']).where(hasKey).orderBy('__key__').forUpdate(),
       ),
+      lockKeys: keyed((hasKey) => this.#all().select('__key__').where(hasKey).orderBy('__key__').forUpdate()),
       lockIfFree: keyed((hasKey) => this.#all().select('__key__').where(hasKey).forUpdate().skipLocked()),
       delete: keyed((hasKey) => deletion.where(hasKey)),
       deletePlaceholders: keyed((hasKey) => deletion.where(hasKey).where('__value__', '=', PLACEHOLDER)),
@@ -116,35 +125,63 @@ export class Documents {
 
   /** Those of the keys that exist and have not expired. */
   async find(session: Session, keys: readonly string[]): Promise<Map<string, Document>> {
+    return withoutExpired(await this.findAll(session, keys))
+  }
+
+  /** Those of the keys that are stored, expired or not. */
+  async findAll(session: Session, keys: readonly string[]): Promise<Map<string, Document>> {
     const found = new Map<string, Document>()
-    for (const chunk of chunksOf(keys)) {
-      for (const row of (await session.rows(...this.#byKeys.select.for(chunk))) as Document[]) {
-        if (!hasPassed(row[2])) found.set(row[0], row)
-      }
-    }
+    for (const chunk of chunksOf(keys))
+      for (const row of (await session.rows(...this.#byKeys.select.for(chunk))) as Document[])
+        found.set(row[0], row)
     return found
   }
 
   /** As `find`, and no other transaction can write these keys, present or not, until this one ends. */
-  async lock({ session, locksRows }: Transaction, keys: readonly string[]): Promise<Map<string, Document>> {
-    if (!locksRows) return this.find(session, keys)
+  async lock(transaction: Transaction, keys: readonly string[]): Promise<Map<string, Document>> {
+    return withoutExpired(await this.#lockAll(transaction, keys))
+  }
+
+  /** As `lock`, without reading the documents. */
+  async lockKeys(transaction: Transaction, keys: readonly string[]): Promise<void> {
+    if (transaction.locksRows) await this.#lockRows(transaction, keys, this.#byKeys.lockKeys)
+  }
+
+  async #lockAll(transaction: Transaction, keys: readonly string[]): Promise<Map<string, Document>> {
+    if (transaction.locksRows && !this.#layout.expiry)
+      return this.#lockRows(transaction, keys, this.#byKeys.lock)
+    // A statement that waited for a lock would still see the expiry times from before its wait.
+    if (transaction.locksRows) await this.lockKeys(transaction, keys)
+    return this.findAll(transaction.session, keys)
+  }
+
+  async #lockRows(
+    transaction: Transaction,
+    keys: readonly string[],
+    select: KeyedStatement,
+  ): Promise<Map<string, Document>> {
+    const { session } = transaction
     const found = new Map<string, Document>()
     for (let missing of chunksOf([...new Set(keys)].sort())) {
-      for (;;) {
-        for (const row of (await session.rows(...this.#byKeys.lock.for(missing))) as Document[])
-          found.set(row[0], row)
+      do {
+        for (const row of (await session.rows(...select.for(missing))) as Document[]) found.set(row[0], row)
         missing = missing.filter((key) => !found.has(key))
-        if (missing.length === 0) break
-        // Another writer of a key waits for the transaction that inserted it, even once it is deleted.
-        await this.#insertIfAbsent.write(
-          session,
-          missing.map((key) => [this.#layout.model, key, PLACEHOLDER]),
-        )
-        if ((await session.run(...this.#byKeys.deletePlaceholders.for(missing))) === missing.length) break
-      }
+      } while (missing.length > 0 && !(await this.#lockAbsent(transaction, missing)))
     }
-    // A statement that waited for a lock would still see the expiry times from before its wait.
-    return this.#layout.expiry ? this.find(session, keys) : found
+    if (this.#layout.database.engine.isClustered) noteLocked(transaction, this.#layout, found.keys())
+    return found
+  }
+
+  /** Another writer of a key waits for the transaction that inserted it, even once it is deleted. */
+  #lockAbsent(transaction: Transaction, keys: readonly string[]): Promise<boolean> {
+    const { session } = transaction
+    return transaction.onlyLocking(async () => {
+      await this.#insertIfAbsent.write(
+        session,
+        keys.map((key) => [this.#layout.model, key, PLACEHOLDER]),
+      )
+      return (await session.run(...this.#byKeys.deletePlaceholders.for(keys))) === keys.length
+    })
   }
 
   /** Locks those of the keys that no other transaction holds, and returns them. */
@@ -178,10 +215,22 @@ export class Documents {
     for (let batch = await next(session); batch.length > 0; batch = await next(session)) yield batch
   }
 
-  /** Writes the entries in order, so that the last one of a key stays. */
-  async put(transaction: Transaction, entries: readonly Captured[]): Promise<void> {
+  /**
+   * Writes the entries in order, so that the last one of a key stays. With `later`, the caller has
+   * more to write, and must end with `settle`.
+   */
+  async put(transaction: Transaction, given: readonly Captured[], later?: Clashes): Promise<void> {
     const layout = this.#layout
-    const { model, definition, database } = layout
+    const { model, expiry } = layout
+    const searches = OpenSearches.of(transaction)
+    if (searches)
+      await searches.beforeWrite(
+        transaction,
+        layout,
+        given.map(({ key }) => key),
+      )
+    const entries = expiry ? await expiry.withKeptTimes(transaction.session, given) : given
+    const clashes = later ?? (entries.length > 1 ? new Set<string>() : undefined)
     for (let next = 0; next < entries.length; ) {
       if (next > 0) await breathe()
       const from = next
@@ -193,8 +242,8 @@ export class Documents {
         const entry = entries[next]
         if (!entry || keys.has(entry.key)) break
         try {
-          const document = toBareForm(entry.stored, definition.types, database.types)
-          const text = stringify(document, database.settings.maxValueBytes)
+          const document = this.#bare(entry)
+          const text = stringify(document, layout.database.settings.maxValueBytes)
           layout.addSideRows(sideRows, entry.key, document)
           rows.push([model, entry.key, text])
           keys.add(entry.key)
@@ -204,11 +253,40 @@ export class Documents {
         }
       }
       await this.putRows(transaction, rows)
-      if (layout.expiry) await layout.expiry.record(transaction.session, entries.slice(from, next))
+      noteWritten(transaction, layout, keys)
+      if (expiry) await expiry.record(transaction.session, entries.slice(from, next))
       for (const [at, table] of layout.sideTables.entries())
-        await table.replace(transaction, [...keys], sideRows[at] ?? [])
+        await table.replace(transaction, [...keys], sideRows[at] ?? [], clashes)
     }
-    if (layout.expiry) await layout.expiry.sweep(transaction)
+    if (!later && clashes?.size) await this.settle(transaction, clashes)
+    if (expiry) await expiry.sweep(transaction)
+  }
+
+  /** Makes the claims that had to wait. A value that is still taken is a clash after all. */
+  async settle(transaction: Transaction, clashes: Clashes): Promise<void> {
+    const { expiry, claimsTables } = this.#layout
+    const sizer = new BatchSizer()
+    for (const waiting = [...clashes]; waiting.length > 0; ) {
+      const keys = waiting.splice(0, sizer.size)
+      await expiry?.purge(transaction, keys)
+      const found = await this.findAll(transaction.session, keys)
+      const documents = keys.filter((key) => found.has(key)).map((key) => found.get(key) as Document)
+      sizer.adjust(documents.reduce((sum, [, text]) => sum + text.length, 0))
+      for (const table of claimsTables) {
+        const rows: SideRow[] = []
+        for (const [key, text] of documents) table.addRows(rows, key, parseStored(text))
+        await table.replace(transaction, keys, rows)
+      }
+    }
+  }
+
+  /** The text that `put` stores. */
+  textOf(entry: Captured): string {
+    return stringify(this.#bare(entry), Infinity)
+  }
+
+  #bare({ stored }: Captured): Stored {
+    return toBareForm(stored, this.#layout.definition.types, this.#layout.database.types)
   }
 
   /** Writes texts as they are, and leaves the side tables to the caller. */
@@ -218,15 +296,16 @@ export class Documents {
   ): MaybePromise<number> {
     const layout = this.#layout
     const { changes } = layout.database
-    if (changes.areWanted(layout.model)) {
-      const sets = rows.map(([, key, text]) => ({
-        type: 'set' as const,
-        key,
-        data: () => layout.read(key, text),
-      }))
-      changes.record(transaction, layout.model, sets)
-    }
-    return this.#upsert.write(transaction.session, rows)
+    const write = (): MaybePromise<number> => this.#upsert.write(transaction.session, rows)
+    if (!changes.areWanted(layout.model)) return write()
+    return changes
+      .logOf(transaction)
+      .add(
+        layout,
+        'set',
+        rows.map(([, key, text]) => [key, text]),
+      )
+      .then(write)
   }
 
   /** Returns how many of the keys existed. */
@@ -234,10 +313,16 @@ export class Documents {
     const { expiry, database, model } = this.#layout
     // A key that is absent has no lock to stop another writer from adding the side rows deleted next.
     const mustLook = expiry || database.changes.areWanted(model) || (transaction.locksRows && keys.length > 1)
+    const searches = OpenSearches.of(transaction)
+    if (searches) await searches.beforeWrite(transaction, this.#layout, keys)
     let deleted = 0
     for (const chunk of chunksOf(keys)) {
-      const present = mustLook ? [...(await this.lock(transaction, chunk)).keys()] : chunk
-      deleted += await this.remove(transaction, present, 'delete')
+      const found = mustLook ? await this.#lockAll(transaction, chunk) : undefined
+      // What has expired by this process's clock may be alive by another's.
+      const expired = [...(found?.values() ?? [])].filter(([, , time]) => hasPassed(time)).map(([key]) => key)
+      for (const key of expired) found?.delete(key)
+      if (expired.length > 0) await this.remove(transaction, expired, 'expire')
+      deleted += await this.remove(transaction, found ? [...found.keys()] : chunk, 'delete')
     }
     return deleted
   }
@@ -256,10 +341,10 @@ export class Documents {
     if (removed === 0) return 0
     for (const table of sideTables) await table.delete(session, keys)
     if (database.changes.areWanted(model))
-      database.changes.record(
-        transaction,
-        model,
-        keys.map((key) => ({ type, key })),
+      await database.changes.logOf(transaction).add(
+        this.#layout,
+        type,
+        keys.map((key) => [key]),
       )
     return removed
   }
@@ -274,4 +359,9 @@ export class Documents {
     for (const { name } of sideTables) await session.run(...compile(this.#dialect, builder.deleteFrom(name)))
     return session.run(...compile(this.#dialect, builder.deleteFrom(DOCUMENTS).where(this.#inModel)))
   }
+}
+
+function withoutExpired(found: Map<string, Document>): Map<string, Document> {
+  for (const [key, , time] of found.values()) if (hasPassed(time)) found.delete(key)
+  return found
 }

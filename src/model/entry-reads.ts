@@ -28,14 +28,18 @@ export function getValue(core: ModelCore, scope: Scope, key: string): MaybePromi
       : after(layout.documents.textIfCurrent(session, key), (text) =>
           text === null ? ABSENT : text === undefined ? text : layout.parse(text as string),
         )
-  const answer = core.state.readQuickly(scope, attempt, () => getCarefully(core, scope, key))
+  const answer = core.state.readQuickly(scope, [key], attempt, (scope) => getCarefully(core, scope, key))
   return after(answer, (value) => (value === ABSENT ? undefined : value))
 }
 
 const ABSENT = Symbol('no such key')
 
+export function findDocument(core: ModelCore, scope: Scope, key: string): ReturnType<typeof lookUp> {
+  return core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
+}
+
 async function getCarefully(core: ModelCore, scope: Scope, key: string): Promise<unknown> {
-  const { layout, document } = await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
+  const { layout, document } = await findDocument(core, scope, key)
   return core.present(layout, key, document?.[1])
 }
 
@@ -44,7 +48,7 @@ export async function getEntry(
   scope: Scope,
   key: string,
 ): Promise<Entry<unknown> | undefined> {
-  const { layout, document } = await core.state.read(scope, [key], (reading) => lookUp(reading, key, 'text'))
+  const { layout, document } = await findDocument(core, scope, key)
   const [, text = '', time = null] = document ?? []
   const value = await core.present(layout, key, document?.[1])
   if (value === undefined) return undefined

@@ -1,13 +1,15 @@
-import type { Target } from '../database/pending-writes.js'
+import type { Target } from '../database/lanes.js'
 import type { Scope } from '../database/scope.js'
 import type { Transaction } from '../database/transaction.js'
 import { documentName, StoreError } from '../errors.js'
 import { EVERYTHING } from '../search/query.js'
 import { decode } from '../values/decode.js'
 import type { Captured } from './documents.js'
-import { etagOf, getValue } from './entry-reads.js'
+import { etagOf, findDocument, getValue } from './entry-reads.js'
+import { hasPassed, keptExpiry } from './expiry.js'
 import type { Layout } from './layout.js'
 import type { ModelCore } from './model-core.js'
+import type { Clashes } from './side-table.js'
 
 /** What must hold of the entry that a write replaces. */
 export interface Precondition {
@@ -15,15 +17,14 @@ export interface Precondition {
   ifMatch?: string | undefined
 }
 
-/** A write to more keys than this is ordered against other calls as a write to the whole model. */
-const MOST_KEYS_TRACKED = 1024
-
-function tracked(keys: readonly string[]): readonly string[] | undefined {
-  return keys.length <= MOST_KEYS_TRACKED ? keys : undefined
+interface PutOptions {
+  precondition?: Precondition | undefined
+  /** From `judgingAtTheEnd`, for a part of a larger call. */
+  clashes?: Clashes | undefined
 }
 
 function targetOf(core: ModelCore, keys: readonly string[]): { target: Target } {
-  return { target: { name: core.state.target, keys: tracked(keys) } }
+  return { target: { name: core.state.target, keys } }
 }
 
 /** Returns how many were written, as a plug-in may skip some. */
@@ -31,42 +32,66 @@ export function putEntries(
   core: ModelCore,
   scope: Scope,
   entries: readonly Captured[],
-  precondition?: Precondition,
+  { precondition, clashes }: PutOptions = {},
 ): Promise<number> {
-  return throughSetHandlers(core, scope, entries, (scope, entries) => {
+  const put: Put = (scope, entries, clashesInCall) => {
     const keys = entries.map(({ key }) => key)
     const write = async (transaction: Transaction, layout: Layout): Promise<number> => {
       if (precondition) await check(transaction, layout, keys[0] as string, precondition)
-      await layout.documents.put(transaction, entries)
+      await layout.documents.put(transaction, entries, clashes ?? clashesInCall)
       return entries.length
     }
     const expires = entries.some(({ expiresAt }) => typeof expiresAt === 'number')
-    return core.state.write(scope, tracked(keys), write, { expires })
-  })
+    return core.state.write(scope, keys, write, { expires })
+  }
+  return throughSetHandlers(core, scope, entries, put)
 }
+
+/** Judges uniqueness on what all the writes of `work` leave. `scope` is their transaction. */
+export async function judgingAtTheEnd<T>(
+  core: ModelCore,
+  scope: Scope,
+  work: (clashes: Clashes) => Promise<T>,
+): Promise<T> {
+  const clashes: Clashes = new Set()
+  const result = await work(clashes)
+  await settleClashes(core, scope, clashes)
+  return result
+}
+
+export async function settleClashes(core: ModelCore, scope: Scope, clashes: Clashes): Promise<void> {
+  if (clashes.size === 0) return
+  await core.state.write(scope, [...clashes], (transaction, { documents }) =>
+    documents.settle(transaction, clashes),
+  )
+}
+
+type Put = (scope: Scope, entries: readonly Captured[], clashes?: Clashes) => Promise<number>
 
 /** With handlers, the entries are written one by one, in a transaction that the handlers' own calls join. */
 export function throughSetHandlers(
   core: ModelCore,
   scope: Scope,
   entries: readonly Captured[],
-  write: (scope: Scope, entries: readonly Captured[]) => Promise<number>,
+  put: Put,
 ): Promise<number> {
   const { name: model, database } = core.state
-  if (!database.plugins.has('set')) return write(scope, entries)
-  const each = async (inner: Scope): Promise<number> => {
+  if (!database.plugins.has('set')) return put(scope, entries)
+  const each = async (inner: Scope, clashes?: Clashes): Promise<number> => {
     const capture = core.capturer(inner, { unwraps: false, validates: false })
     let count = 0
     for (const { key, stored, expiresAt } of entries) {
       const event = { model, key, value: decode(stored, database.types) }
       await database.plugins.around('set', event, async () => {
-        count += await write(inner, [capture(key, event.value, expiresAt) as Captured])
+        count += await put(inner, [capture(key, event.value, expiresAt) as Captured], clashes)
       })
     }
     return count
   }
+  const all = (inner: Scope): Promise<number> =>
+    entries.length > 1 ? judgingAtTheEnd(core, inner, (clashes) => each(inner, clashes)) : each(inner)
   return scope.transaction(
-    each,
+    all,
     targetOf(
       core,
       entries.map(({ key }) => key),
@@ -82,7 +107,7 @@ export function deleteKeys(
 ): Promise<number> {
   const { name: model, database } = core.state
   const write = (scope: Scope, keys: readonly string[]): Promise<number> =>
-    core.state.write(scope, tracked(keys), async (transaction, layout) => {
+    core.state.write(scope, keys, async (transaction, layout) => {
       if (precondition) await check(transaction, layout, keys[0] as string, precondition)
       return layout.documents.delete(transaction, keys)
     })
@@ -129,8 +154,10 @@ export function clearModel(core: ModelCore, scope: Scope): Promise<number> {
   }
   scope.joinForWriting()
   const byKeys = async (inner: Scope): Promise<number> => {
-    const list = async ({ session }: Transaction, layout: Layout): Promise<unknown[]> =>
-      selects.column(session, layout, EVERYTHING, 'keys')
+    const list = async (transaction: Transaction, layout: Layout): Promise<unknown[]> => {
+      await layout.expiry?.purgeAll(transaction)
+      return selects.column(transaction.session, layout, EVERYTHING, 'keys')
+    }
     return deleteKeys(core, inner, (await state.write(inner, undefined, list, { alone: true })) as string[])
   }
   return scope.transaction(byKeys, { target: { name: state.target } })
@@ -150,16 +177,18 @@ export function updateEntry(
 ): Promise<unknown> {
   scope.joinForWriting()
   const update = async (inner: Scope): Promise<unknown> => {
-    const old = await getValue(core, inner, key)
-    const value = replacement(await change(old), 'update()')
-    await putEntries(core, inner, [
-      await core.capturer(inner)(key, value, old === undefined ? undefined : 'unchanged'),
-    ])
+    const { layout, document } = await findDocument(core, inner, key)
+    const value = replacement(await change(await core.present(layout, key, document?.[1])), 'update()')
+    const entry = await core.capturer(inner)(key, value, document && keptExpiry(document[2]))
+    await putEntries(core, inner, [entry])
     const mayDiffer =
       core.schema ||
       core.state.database.plugins.has('set') ||
       core.state.expectedTypes(inner.bound).length > 0
-    return mayDiffer ? getValue(core, inner, key) : value
+    if (!mayDiffer) return value
+    const stored = await getValue(core, inner, key)
+    const hasExpired = stored === undefined && hasPassed(document?.[2])
+    return hasExpired ? core.wrapped(key, layout.read(key, layout.documents.textOf(entry))) : stored
   }
   return scope.transaction(update, targetOf(core, [key]))
 }

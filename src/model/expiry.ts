@@ -5,11 +5,20 @@ import type { Sql } from '../engine/dialect.js'
 import type { Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
 import { compile, Statement, slot } from '../engine/statement.js'
+import type { Captured } from './documents.js'
 import { KeyedStatement } from './keyed-statement.js'
 import type { Layout } from './layout.js'
 
-/** When an entry ends, in epoch milliseconds. `undefined` is never, and `'unchanged'` is as before. */
-export type ExpiresAt = number | undefined | 'unchanged'
+/**
+ * When an entry ends, in epoch milliseconds. `undefined` is never, and `'unchanged'` is as before.
+ * `{ read }` is as before too, or that time if the entry has been removed since it was read.
+ */
+export type ExpiresAt = number | undefined | 'unchanged' | { readonly read: number }
+
+/** For the rewriting of an entry that was read with this expiry time. */
+export function keptExpiry(time: unknown): ExpiresAt {
+  return time === null || time === undefined ? 'unchanged' : { read: Number(time) }
+}
 
 const SWEPT_BY_A_WRITE = 16
 const PURGED_AT_A_TIME = 1000
@@ -47,6 +56,24 @@ export class Expiry {
   /** The entry's expiry time, or null. */
   timeSql(key: Sql): Sql {
     return sql`(select e.expires_at from ${sql.id(EXPIRY)} e where e.model = ${this.layout.model} and ${sql.id('e', 'key')} = ${key})`
+  }
+
+  async timesOf(session: Session, keys: readonly string[]): Promise<Map<string, unknown>> {
+    return new Map((await session.rows(...this.#times.for(keys))) as [string, unknown][])
+  }
+
+  /** Gives each rewritten entry its time, and leaves out those that have expired and been removed. */
+  async withKeptTimes(session: Session, entries: readonly Captured[]): Promise<readonly Captured[]> {
+    const keys = entries.filter(({ expiresAt }) => typeof expiresAt === 'object').map(({ key }) => key)
+    if (keys.length === 0) return entries
+    const stored = await this.layout.documents.findAll(session, keys)
+    return entries.flatMap((entry) => {
+      if (typeof entry.expiresAt !== 'object') return entry
+      const time = stored.has(entry.key) ? stored.get(entry.key)?.[2] : entry.expiresAt.read
+      return hasPassed(time) && !stored.has(entry.key)
+        ? []
+        : { ...entry, expiresAt: time === null ? undefined : Number(time) }
+    })
   }
 
   async record(session: Session, entries: readonly { key: string; expiresAt?: ExpiresAt }[]): Promise<void> {
@@ -91,7 +118,7 @@ export class Expiry {
 
   /** Removes those of the entries that have expired, and returns their number. */
   async purge(transaction: Transaction, keys: readonly string[]): Promise<number> {
-    if (transaction.locksRows) await this.layout.documents.lock(transaction, keys)
+    await this.layout.documents.lockKeys(transaction, keys)
     return this.#remove(transaction, keys)
   }
 
@@ -103,7 +130,7 @@ export class Expiry {
   /** The times are read under the lock, as an entry may have been set again since it was found. */
   async #remove(transaction: Transaction, locked: readonly string[]): Promise<number> {
     if (locked.length === 0) return 0
-    const times = await transaction.session.rows(...this.#times.for(locked))
+    const times = [...(await this.timesOf(transaction.session, locked))]
     const expired = times.filter(([, time]) => hasPassed(time)).map(([key]) => key as string)
     await this.layout.documents.remove(transaction, expired, 'expire')
     return expired.length

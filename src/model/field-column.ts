@@ -4,6 +4,7 @@ import { describe, hasCode, quote, StoreError } from '../errors.js'
 import type { Binder, Column, LazySql } from '../search/binder.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { type Comparison, Place, type Test } from '../search/query.js'
+import { amongTexts, comparedWith, likePattern, type Predicate } from '../search/text-tests.js'
 import type { DefinedTypes } from '../values/defined-types.js'
 import {
   afterPrefix,
@@ -57,11 +58,11 @@ export class FieldColumn implements Column {
   test(test: Test, binder: Binder): LazySql {
     switch (test.kind) {
       case 'compare':
-        return this.#compare(test.operator, this.#operand(test.operand), binder)
+        return this.#compare(test.operator, this.sortKeyOf(test.operand), binder)
       case 'in':
         return binder.oneOf(
           this.sortKey,
-          test.operands.map((operand) => this.#indexed(this.#operand(operand))),
+          test.operands.map((operand) => this.#indexed(this.sortKeyOf(operand))),
         )
       case 'startsWith': {
         const prefix = this.#textKind() + escapeText(test.text)
@@ -72,6 +73,25 @@ export class FieldColumn implements Column {
       }
       case 'like':
         return this.#like(test.text, binder)
+    }
+  }
+
+  /** The same test, of a whole sort key in hand. */
+  predicate(test: Test): Predicate<string> {
+    switch (test.kind) {
+      case 'compare':
+        return comparedWith(test.operator, this.sortKeyOf(test.operand))
+      case 'in':
+        return amongTexts(test.operands.map((operand) => this.sortKeyOf(operand)))
+      case 'startsWith': {
+        const prefix = this.#textKind() + escapeText(test.text)
+        return (sortKey) => sortKey.startsWith(prefix)
+      }
+      case 'like': {
+        const [pattern, forNul] = this.#likeOperands(test.text)
+        const isLike = likePattern(pattern)
+        return (sortKey) => isLike(sortKey.replaceAll(ESCAPED_NUL, forNul).replaceAll(ESCAPED_ONE, '\u0001'))
+      }
     }
   }
 
@@ -98,14 +118,23 @@ export class FieldColumn implements Column {
     return binder.all([stretch, binder.compare(this.wholeSortKey, operator, sortKey)])
   }
 
-  /** Undoes the escapes first, so that `_` matches one character. NUL becomes one that the pattern lacks. */
-  #like(pattern: string, binder: Binder): LazySql {
-    let spare = 0xe000
-    while (pattern.includes(String.fromCodePoint(spare))) spare++
-    const forNul = binder.value(String.fromCodePoint(spare))
+  /** Undoes the escapes first, so that `_` matches one character. */
+  #like(text: string, binder: Binder): LazySql {
+    const [pattern, spare] = this.#likeOperands(text)
+    const forNul = binder.value(spare)
     const subject: LazySql = () =>
       sql`replace(replace(${this.wholeSortKey()}, ${ESCAPED_NUL}, ${forNul()}), ${ESCAPED_ONE}, ${'\u0001'})`
-    return binder.like(subject, this.#textKind() + pattern.split('\u0001').map(escapeText).join('\u0001'))
+    return binder.like(subject, pattern)
+  }
+
+  /** The pattern for sort keys, and a character that it lacks, to stand for NUL. */
+  #likeOperands(pattern: string): [pattern: string, forNul: string] {
+    let spare = 0xe000
+    while (pattern.includes(String.fromCodePoint(spare))) spare++
+    return [
+      this.#textKind() + pattern.split('\u0001').map(escapeText).join('\u0001'),
+      String.fromCodePoint(spare),
+    ]
   }
 
   #textKind(): string {
@@ -115,7 +144,8 @@ export class FieldColumn implements Column {
     throw invalidQuery(`like and startsWith need text, and ${quote(definition.name)} is a ${isa}.`)
   }
 
-  #operand(operand: unknown): string {
+  /** The whole sort key of an operand. */
+  sortKeyOf(operand: unknown): string {
     if (operand instanceof Place) return operand.text
     const { type, definition } = this.field
     const scalar = this.#deflated(operand)

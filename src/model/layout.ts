@@ -7,7 +7,7 @@ import { inDocument } from '../errors.js'
 import { decode, parseStored, parseValue } from '../values/decode.js'
 import { RESERVED_PREFIX } from '../values/names.js'
 import type { Stored } from '../values/stored.js'
-import { type Catalog, type CatalogEntry, modelSql } from './catalog.js'
+import { type Catalog, type CatalogEntry, modelSql, targetOf } from './catalog.js'
 import { ClaimsTable } from './claims-table.js'
 import { needsInflating, toTaggedForm } from './conversions.js'
 import { type Definition, type IndexDefinition, type PlaceType, sameJson } from './definition.js'
@@ -31,6 +31,7 @@ export class Layout {
   /** Tells this layout's statements from those of any other. */
   readonly id: string = `${layouts++} `
   readonly database: Database
+  readonly target: string
   readonly revision: number
   readonly definition: Definition
   readonly columns: ReadonlyMap<string, FieldColumn>
@@ -38,6 +39,7 @@ export class Layout {
   readonly mainTable: string
   readonly expiry: Expiry | undefined
   readonly sideTables: readonly SideTable[]
+  readonly claimsTables: readonly ClaimsTable[]
   readonly documents: Documents
   /** The revision that a statement finds in the database, which shows whether this one is current. */
   readonly currentRevision: Sql
@@ -56,6 +58,7 @@ export class Layout {
   ) {
     const { database } = catalog
     this.database = database
+    this.target = targetOf(model)
     this.revision = revision
     this.definition = definition
     this.currentRevision = catalog.revisionSql(model)
@@ -79,6 +82,7 @@ export class Layout {
       fields.map((field) => [field.definition.name, new FieldColumn(field, database.types)]),
     )
     this.sideTables = fields.length > 0 ? this.#sideTables(fields) : []
+    this.claimsTables = this.sideTables.filter((table) => table instanceof ClaimsTable)
     this.expiry = definition.expires ? new Expiry(this) : undefined
     this.documents = new Documents(this)
   }

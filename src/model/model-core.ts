@@ -26,6 +26,8 @@ export type Capture = (key: string, value: unknown, expiresAt?: ExpiresAt) => Ma
 export class ModelCore {
   wrapper: Wrapper | undefined
   schema: StandardSchemaV1 | undefined
+  /** Whether each schema that has been run has ever given a promise. */
+  readonly #isAsynchronous = new WeakMap<StandardSchemaV1, boolean>()
 
   constructor(
     readonly state: ModelState,
@@ -33,7 +35,15 @@ export class ModelCore {
   ) {}
 
   get readsPlainData(): boolean {
-    return !this.wrapper && !this.state.database.plugins.has('get')
+    return !this.wrapper && !this.hasGetHandlers
+  }
+
+  get hasGetHandlers(): boolean {
+    return this.state.database.plugins.has('get')
+  }
+
+  get mayValidateLater(): boolean {
+    return this.schema !== undefined && this.#isAsynchronous.get(this.schema) !== false
   }
 
   capturer(scope: Scope, { unwraps = true, validates = true } = {}): Capture {
@@ -42,10 +52,12 @@ export class ModelCore {
     const schema = validates ? this.schema : undefined
     const places = this.state.expectedTypes(scope.joinForWriting())
     return (key, value, expiresAt) => {
+      if (scope.bound) scope.moved()
       try {
         const data: unknown = wrapper && value !== undefined ? wrapper.unwrap(value) : value
         if (!schema) return this.#copy(key, data, expiresAt, places)
         const valid = validated(schema, data, database.types)
+        if (!this.#isAsynchronous.get(schema)) this.#isAsynchronous.set(schema, valid instanceof Promise)
         if (!(valid instanceof Promise)) return this.#copy(key, valid.value, expiresAt, places)
         return valid
           .then(({ value }) => this.#copy(key, value, expiresAt, places))
@@ -68,8 +80,7 @@ export class ModelCore {
 
   /** A document as its reader gets it. Only a plug-in makes it return a promise. */
   present(layout: Layout, key: string, text: string | undefined): unknown {
-    if (!this.state.database.plugins.has('get'))
-      return text === undefined ? text : this.wrapped(key, layout.read(key, text))
+    if (!this.hasGetHandlers) return text === undefined ? text : this.wrapped(key, layout.read(key, text))
     return this.throughPlugins(layout, key, text).then((data) => this.wrapped(key, data))
   }
 

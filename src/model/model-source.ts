@@ -1,42 +1,40 @@
 import type { Scope } from '../database/scope.js'
 import { after, type MaybePromise, type Session } from '../engine/engine.js'
-import { among, type Query, windowSize } from '../search/query.js'
-import type { Position, Source, SqlText, Total } from '../search/source.js'
-import { BatchSizer } from '../values/batches.js'
+import { readRanges } from '../search/paging.js'
+import { among, type Condition, EVERYTHING, isWindowed, type Query, windowSize } from '../search/query.js'
+import { inCalls, type Position, type Source, type SqlText, type Total } from '../search/source.js'
 import { Aggregates } from './aggregates.js'
-import { deleteKeys, putEntries, replacement } from './entry-writes.js'
 import { KEY } from './key-column.js'
 import type { Layout } from './layout.js'
+import { Matches, type Row } from './matches.js'
 import type { ModelCore } from './model-core.js'
 import type { Reading } from './model-state.js'
+import { MOST_LOCKED_FOR_A_TOTAL } from './search-locks.js'
+import { deleteMatches, updateMatches } from './search-writes.js'
 import { Select } from './select.js'
-
-type Row = [key: string, text: string, ...position: (string | null)[]]
-
-interface Found {
-  layout: Layout
-  rows: Row[]
-}
 
 /** Runs searches of one model. */
 export class ModelSource<Item> implements Source<Item> {
   readonly name: string
   readonly identity: string = KEY
+  readonly #matches: Matches
 
   constructor(
     readonly core: ModelCore,
     readonly scope: Scope,
   ) {
     this.name = core.state.target
+    this.#matches = new Matches(core, scope)
   }
 
-  call<T>(call: () => Promise<T>): Promise<T> {
-    return this.scope.database.plugins.call(call)
+  call<T>(call: (source: Source<Item>) => MaybePromise<T>): Promise<T> {
+    return this.scope.call((scope) => call(new ModelSource(this.core, scope)), this.core.hasGetHandlers)
   }
 
-  items(query: Query): Promise<Item[]> {
+  items(query: Query): MaybePromise<Item[]> {
     const { core } = this
-    const carefully = async (): Promise<Item[]> => (await this.entries(query)).map(([, item]) => item)
+    const carefully = async (scope: Scope): Promise<Item[]> =>
+      (await new ModelSource<Item>(core, scope).entries(query)).map(([, item]) => item)
     // Keys cost time to fetch, and only a wrapper, a plug-in, a lock or an error needs them.
     const attempt = (session: Session, layout: Layout): MaybePromise<Item[] | undefined> =>
       after(core.selects.column(session, layout, query, 'texts'), (texts) => {
@@ -46,28 +44,32 @@ export class ModelSource<Item> implements Source<Item> {
         )
       })
     return core.readsPlainData
-      ? Promise.resolve(core.state.readQuickly(this.scope, attempt, carefully))
-      : carefully()
+      ? core.state.readQuickly(this.scope, undefined, attempt, carefully)
+      : carefully(this.scope)
   }
 
   keys(query: Query): Promise<string[]> {
-    return this.#read(async (reading) => {
-      const keys = await this.core.selects.column(reading.session, reading.layout, query, 'keys')
-      reading.isConfirmed = keys.length > 0
-      return keys as string[]
-    })
+    return this.#matches.keys(query)
   }
 
   entries(query: Query): Promise<[string, Item][]> {
-    return this.#presented(query, 'entries', ([key], item) => [key, item])
+    return this.#presented(
+      (reading) => this.#matches.rows(reading, query, 'entries'),
+      ([key], item) => [key, item],
+    )
   }
 
-  positioned(query: Query): Promise<[Item, Position][]> {
-    return this.#presented(query, 'positions', (row, item) => [item, row.slice(2)])
+  positioned(query: Query, ranges: readonly Condition[][]): Promise<[Item, Position][]> {
+    return this.#presented(
+      (reading) => readRanges(query, ranges, (part) => this.#matches.rows(reading, part, 'positions')),
+      (row, item) => [item, row.slice(2)],
+    )
   }
 
   count(query: Query): Promise<number> {
-    return this.#read(async (reading) => {
+    return this.#matches.read(async (reading) => {
+      const locked = await this.#matches.lock(reading, query, MOST_LOCKED_FOR_A_TOTAL)
+      if (locked) return locked.length
       const [count] = await this.core.selects.column(reading.session, reading.layout, query, 'count')
       reading.isConfirmed = Number(count) > 0
       return windowSize(query, Number(count))
@@ -75,55 +77,49 @@ export class ModelSource<Item> implements Source<Item> {
   }
 
   async *iterate(query: Query): AsyncGenerator<Item, undefined> {
-    for await (const { layout, rows } of this.#batches(query)) {
-      for (const [key, text] of rows) yield this.core.present(layout, key, text) as Item
+    for await (const { layout, rows } of inCalls(this, this.#matches.batches(query))) {
+      for (const [key, text] of rows) yield this.#presentByItself(layout, key, text) as Item
     }
   }
 
-  extreme(query: Query, field: string, greatest: boolean): Promise<unknown> {
-    return this.#read((reading) => new Aggregates(reading, query, field).extreme(greatest))
-  }
-
-  total(query: Query, field: string): Promise<Total> {
-    return this.#read((reading) => new Aggregates(reading, query, field).total())
-  }
-
-  groups(query: Query, field: string): Promise<[unknown, number][]> {
-    return this.#read((reading) => new Aggregates(reading, query, field).groups())
-  }
-
-  delete(query: Query): Promise<number> {
-    return this.#change(query, (scope, { rows }) =>
-      deleteKeys(
-        this.core,
-        scope,
-        rows.map(([key]) => key),
-      ),
-    )
-  }
-
-  update(query: Query, change: (item: Item, key: string) => unknown): Promise<number> {
-    const { core } = this
-    return this.#change(query, async (scope, { layout, rows }) => {
-      const capture = core.capturer(scope)
-      const entries = []
-      for (const [key, text] of rows) {
-        const changed = await change((await core.present(layout, key, text)) as Item, key)
-        entries.push(await capture(key, replacement(changed, 'update()'), 'unchanged'))
-      }
-      return putEntries(core, scope, entries)
+  extreme(query: Query, field: string, descending: boolean): Promise<unknown> {
+    return this.#matches.read(async (reading) => {
+      // Only the entry that holds it need be locked.
+      const hasOneHolder =
+        !isWindowed(query) && reading.layout.columns.get(field)?.field.definition.multi === false
+      const conditions: Condition[] = [...query.conditions, { kind: 'not', part: { kind: 'null', field } }]
+      const holders = hasOneHolder
+        ? { ...query, conditions, order: [{ field, descending }], limit: 1 }
+        : query
+      return (await this.#aggregates(reading, query, field, holders)).extreme(descending)
     })
   }
 
+  total(query: Query, field: string): Promise<Total> {
+    return this.#matches.read(async (reading) => (await this.#aggregates(reading, query, field)).total())
+  }
+
+  groups(query: Query, field: string): Promise<[unknown, number][]> {
+    return this.#matches.read(async (reading) => (await this.#aggregates(reading, query, field)).groups())
+  }
+
+  delete(query: Query): Promise<number> {
+    return deleteMatches(this.core, this.scope, query)
+  }
+
+  update(query: Query, change: (item: Item, key: string) => unknown): Promise<number> {
+    return updateMatches(this.core, this.scope, query, (item, key) => change(item as Item, key))
+  }
+
   toSQL(query: Query): Promise<SqlText> {
-    return this.#read(({ layout }) => {
+    return this.#matches.read(({ layout }) => {
       const [sql, parameters] = this.core.selects.compile(new Select(layout, query, 'texts'))
       return { sql, parameters }
     })
   }
 
   explain(query: Query): Promise<string[]> {
-    return this.#read(({ session, layout }) =>
+    return this.#matches.read(({ session, layout }) =>
       layout.database.engine.explain(
         session,
         ...this.core.selects.compile(new Select(layout, query, 'texts')),
@@ -131,72 +127,39 @@ export class ModelSource<Item> implements Source<Item> {
     )
   }
 
-  #read<T>(reader: (reading: Reading) => MaybePromise<T>): Promise<T> {
-    return this.core.state.read(this.scope, undefined, (reading) => {
-      const { transaction } = reading
-      if (!transaction?.locksRows) return reader(reading)
-      // No row can be locked for what a search did not find, so transactions that search take turns.
-      return Promise.resolve(transaction.session.lock(`search ${this.name}`, 'exclusive')).then(() =>
-        reader(reading),
-      )
-    })
+  /** Only a plug-in's handlers, or a failure, need a call. */
+  #presentByItself(layout: Layout, key: string, text: string): unknown {
+    const { core } = this
+    try {
+      return core.hasGetHandlers
+        ? this.call(() => core.present(layout, key, text))
+        : core.present(layout, key, text)
+    } catch (error) {
+      return this.call(() => Promise.reject(error))
+    }
   }
 
+  /** Over the entries that were locked, where they can be listed, as another may have come to match since. */
+  async #aggregates(reading: Reading, query: Query, field: string, holders = query): Promise<Aggregates> {
+    const overAll = new Aggregates(reading, query, field)
+    const locked = await this.#matches.lock(reading, holders, MOST_LOCKED_FOR_A_TOTAL)
+    if (!locked || locked.length > MOST_LOCKED_FOR_A_TOTAL) return overAll
+    return new Aggregates(reading, among(EVERYTHING, KEY, locked), field)
+  }
+
+  /** A plug-in's handlers may make calls of their own, so they run once the read has ended. */
   async #presented<T>(
-    query: Query,
-    output: 'entries' | 'positions',
+    find: (reading: Reading) => Promise<Row[]>,
     pair: (row: Row, item: Item) => T,
   ): Promise<T[]> {
-    const { layout, rows } = await this.#find(query, output)
+    const [layout, rows] = await this.#matches.read(
+      async (reading) => [reading.layout, await find(reading)] as const,
+    )
     const pairs: T[] = []
     for (const row of rows) {
       const item = this.core.present(layout, row[0], row[1])
       pairs.push(pair(row, (item instanceof Promise ? await item : item) as Item))
     }
     return pairs
-  }
-
-  /** In a transaction the documents are locked, and the search is run again if any had changed. */
-  #find(query: Query, output: 'entries' | 'positions'): Promise<Found> {
-    return this.#read(async (reading) => {
-      const { session, layout, transaction } = reading
-      for (;;) {
-        const matches = (await this.core.selects.rows(session, layout, query, output)) as Row[]
-        reading.isConfirmed = matches.length > 0
-        // An outside writer can leave a side row without its document.
-        const rows = matches.filter(([, text]) => text !== null)
-        if (!transaction?.locksRows) return { layout, rows }
-        const locked = await layout.documents.lock(
-          transaction,
-          rows.map(([key]) => key),
-        )
-        if (rows.every(([key, text]) => locked.get(key)?.[1] === text)) return { layout, rows }
-      }
-    })
-  }
-
-  /** The keys are fixed first, so that a change to a sort field cannot move an entry back into the walk. */
-  async *#batches(query: Query): AsyncGenerator<Found> {
-    const keys = await this.keys(query)
-    const sizer = new BatchSizer()
-    for (let from = 0; from < keys.length; ) {
-      const batch = keys.slice(from, from + sizer.size)
-      from += batch.length
-      const { layout, rows } = await this.#find(among(query, KEY, batch), 'entries')
-      const byKey = new Map(rows.map((row) => [row[0], row]))
-      sizer.adjust(rows.reduce((sum, [, text]) => sum + text.length, 0))
-      yield { layout, rows: batch.map((key) => byKey.get(key)).filter((row) => row !== undefined) }
-    }
-  }
-
-  #change(query: Query, write: (scope: Scope, batch: Found) => Promise<number>): Promise<number> {
-    this.scope.joinForWriting()
-    const work = async (scope: Scope): Promise<number> => {
-      let count = 0
-      for await (const batch of new ModelSource(this.core, scope).#batches(query))
-        count += await write(scope, batch)
-      return count
-    }
-    return this.scope.transaction(work, { target: { name: this.name } })
   }
 }

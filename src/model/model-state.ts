@@ -1,9 +1,10 @@
 import type { Database } from '../database/database.js'
+import type { Target } from '../database/lanes.js'
 import type { Scope } from '../database/scope.js'
 import type { Transaction } from '../database/transaction.js'
 import type { LockMode, MaybePromise, Session } from '../engine/engine.js'
 import { hasCode, type StoreError } from '../errors.js'
-import { type Catalog, type CatalogEntry, NO_ENTRY, revised } from './catalog.js'
+import { type Catalog, type CatalogEntry, NO_ENTRY, revised, targetOf } from './catalog.js'
 import {
   type Declaration,
   type Definition,
@@ -13,6 +14,7 @@ import {
   withDeclarations,
 } from './definition.js'
 import { Layout } from './layout.js'
+import { OpenSearches } from './open-searches.js'
 import { type OnProgress, rebuild } from './rebuild.js'
 
 /** One attempt at a read, under a layout that another process may have replaced. */
@@ -27,7 +29,6 @@ export interface Reading {
 /** Keeps this process's view of one model's layout in step with the database and with its declarations. */
 export class ModelState {
   readonly database: Database
-  /** Names its pending writes, and the lock that writers share and a change of layout owns. */
   readonly target: string
   /** The last layout known to be committed. */
   #layout: Layout
@@ -45,7 +46,7 @@ export class ModelState {
     entry: CatalogEntry = NO_ENTRY,
   ) {
     this.database = catalog.database
-    this.target = `model ${name}`
+    this.target = targetOf(name)
     this.#layout = new Layout(catalog, name, entry)
   }
 
@@ -85,42 +86,55 @@ export class ModelState {
    */
   readQuickly<T>(
     scope: Scope,
+    keys: readonly string[] | undefined,
     attempt: (session: Session, layout: Layout) => MaybePromise<T | undefined>,
-    otherwise: () => Promise<T>,
+    otherwise: (scope: Scope) => Promise<T>,
   ): MaybePromise<T> {
     const layout = this.#layout
     const session =
-      this.#pending.length === 0 && layout.contents === 'all' ? scope.enterIfFree(this.target) : undefined
-    if (!session) return otherwise()
-    const finish = (answer: T | undefined): MaybePromise<T> => {
-      this.database.leave()
-      return answer === undefined ? otherwise() : answer
-    }
-    const fail = (error: unknown): MaybePromise<T> => {
-      if (!hasCode(error, 'BUSY', 'CONNECTION')) return finish(undefined)
-      this.database.leave()
-      throw error
-    }
+      this.#pending.length === 0 && layout.contents === 'all' ? scope.sessionIfFree(this.target) : undefined
+    if (!session) return otherwise(scope)
     let answer: MaybePromise<T | undefined>
     try {
       answer = attempt(session, layout)
     } catch (error) {
-      return fail(error)
+      answer = unlessFinal(error)
     }
-    return answer instanceof Promise ? answer.then(finish, fail) : finish(answer)
+    if (!(answer instanceof Promise)) return answer === undefined ? otherwise(scope) : answer
+    return scope.finishRead({ name: this.target, keys }, answer.catch(unlessFinal), otherwise)
   }
 
   /** Runs `reader` until it has run under the current layout. */
-  async read<T>(
+  read<T>(
     scope: Scope,
     keys: readonly string[] | undefined,
     reader: (reading: Reading) => MaybePromise<T>,
   ): Promise<T> {
-    if (this.#pending.length > 0 && !scope.current()) await this.buildDeclarations(scope)
-    return scope.read({ name: this.target, keys }, async (session, transaction) => {
+    const declared = this.#pending
+    const target = { name: this.target, keys }
+    if (declared.length === 0 || scope.current()) return this.#read(scope, target, declared, reader)
+    return scope.hold({ target, writes: false }, async (held) => {
+      await this.#buildIfNeeded(held, declared)
+      return this.#read(held, target, declared, reader)
+    })
+  }
+
+  /** The layout that holds for the rest of the scope's transaction. */
+  async layoutFor(scope: Scope): Promise<Layout> {
+    const known = scope.current()?.memo.get(this) as Layout | undefined
+    return known ?? this.read(scope, [], ({ layout }) => layout)
+  }
+
+  #read<T>(
+    scope: Scope,
+    target: Target,
+    declared: readonly Declaration[],
+    reader: (reading: Reading) => MaybePromise<T>,
+  ): Promise<T> {
+    return scope.read(target, async (session, transaction) => {
       if (transaction) {
-        const builds = this.#pending.length > 0 && !transaction.isSnapshot
-        const layout = await (builds ? this.#build(transaction, this.#pending) : this.layoutIn(transaction))
+        const builds = declared.length > 0 && !transaction.origin.snapshot
+        const layout = await (builds ? this.#build(transaction, declared) : this.layoutIn(transaction))
         return reader({ session, transaction, layout, isConfirmed: true })
       }
       for (;;) {
@@ -176,8 +190,15 @@ export class ModelState {
   }
 
   /** Builds the declarations, if the database lacks any of them. Returns whether it did. */
-  async buildDeclarations(scope: Scope, onProgress?: OnProgress): Promise<boolean> {
-    const declared = this.#pending
+  buildDeclarations(scope: Scope, onProgress?: OnProgress): Promise<boolean> {
+    return this.#buildIfNeeded(scope, this.#pending, onProgress)
+  }
+
+  async #buildIfNeeded(
+    scope: Scope,
+    declared: readonly Declaration[],
+    onProgress?: OnProgress,
+  ): Promise<boolean> {
     // Most often all is there already, which needs no write lock to see.
     const isBuilt = await scope.read(undefined, async (session, transaction) => {
       const { definition } = await (transaction ? this.#peek(transaction) : this.#refresh(session))
@@ -227,7 +248,7 @@ export class ModelState {
     const declarations = this.#unbuilt(declared, transaction)
     const wanted = wantedFrom(layout)
     if (always || !sameJson(wanted, layout.definition)) {
-      if (!mustOwn) await transaction.session.lock(this.target, 'exclusive')
+      if (!mustOwn) await this.layoutIn(transaction, 'exclusive')
       try {
         if (always || !sameStructure(wanted, layout.definition)) {
           layout = await rebuild(transaction, this.catalog, this.name, wanted, onProgress)
@@ -264,8 +285,10 @@ export class ModelState {
   /** The layout that holds for the rest of the transaction. */
   async layoutIn(transaction: Transaction, mode: LockMode = 'shared'): Promise<Layout> {
     const known = transaction.memo.get(this) as Layout | undefined
-    if (transaction.locksRows && (!known || mode === 'exclusive'))
-      await transaction.session.lock(this.target, mode)
+    if (transaction.locksRows && mode === 'exclusive') {
+      await transaction.own(this.target)
+      await OpenSearches.of(transaction)?.settle(transaction, this.name)
+    } else if (transaction.locksRows && !known) await transaction.session.lock(this.target, mode)
     if (known) return known
     const layout = await this.#load(transaction.session)
     this.#adopt(transaction, layout)
@@ -322,6 +345,11 @@ interface BuildOptions {
   /** Rebuild even if nothing differs. */
   always?: boolean
   onProgress?: OnProgress | undefined
+}
+
+/** Any other failure of a quick read may be due to an old layout. */
+function unlessFinal(error: unknown): undefined {
+  if (hasCode(error, 'BUSY', 'CONNECTION')) throw error
 }
 
 function withExpiry(definition: Definition): Definition {

@@ -97,39 +97,33 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   /** Stores an object under a new UUID, and returns that. */
   set(value: Input & object): Promise<string>
   set(first: unknown, second?: unknown, options?: SetOptions): Promise<string> {
-    return this.#call(async () => {
+    return this.#call(async (scope) => {
       const isKeyless = typeof first === 'object' && first !== null && second === undefined
       const key = isKeyless ? timeOrderedUuid() : checkKey(first)
       const { expiresAt, precondition } = readSetOptions(options)
-      const entry = this.#core.capturer(this.#scope)(key, isKeyless ? first : second, expiresAt)
-      await putEntries(
-        this.#core,
-        this.#scope,
-        [entry instanceof Promise ? await entry : entry],
-        precondition,
-      )
+      const entry = this.#core.capturer(scope)(key, isKeyless ? first : second, expiresAt)
+      await putEntries(this.#core, scope, [entry instanceof Promise ? await entry : entry], { precondition })
       return key
-    })
+    }, this.#core.mayValidateLater)
   }
 
   get(key: Key): Promise<Value | undefined> {
-    return this.#call(() => getValue(this.#core, this.#scope, checkKey(key)))
+    return this.#call((scope) => getValue(this.#core, scope, checkKey(key)))
   }
 
   /** The value with its `etag`, for `ifMatch`, and its expiry time. */
   getEntry(key: Key): Promise<Entry<Value> | undefined> {
-    return this.#call(() => getEntry(this.#core, this.#scope, checkKey(key)))
+    return this.#call((scope) => getEntry(this.#core, scope, checkKey(key)))
   }
 
   exists(key: Key): Promise<boolean> {
-    return this.#call(() => hasKey(this.#core, this.#scope, checkKey(key)))
+    return this.#call((scope) => hasKey(this.#core, scope, checkKey(key)))
   }
 
   /** Returns whether there was such an entry. */
   delete(key: Key, options?: DeleteOptions): Promise<boolean> {
     return this.#call(
-      async () =>
-        (await deleteKeys(this.#core, this.#scope, [checkKey(key)], readDeleteOptions(options))) > 0,
+      async (scope) => (await deleteKeys(this.#core, scope, [checkKey(key)], readDeleteOptions(options))) > 0,
     )
   }
 
@@ -140,10 +134,10 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
    * await counters.update('hits', (hits = 0) => hits + 1)
    */
   update(key: Key, change: (value: Value | undefined) => Input | Promise<Input>): Promise<Value> {
-    return this.#call(() =>
+    return this.#call((scope) =>
       updateEntry(
         this.#core,
-        this.#scope,
+        scope,
         checkKey(key),
         checkArgument(change as Untyped, A_FUNCTION, 'The callback of update()'),
       ),
@@ -152,8 +146,8 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
 
   /** Gives an entry a new time to live, or with `null` no end. Returns whether there was such an entry. */
   touch(key: Key, options: { ttl: number | null }): Promise<boolean> {
-    return this.#call(() =>
-      touchEntry(this.#core, this.#scope, checkKey(key), readExpiry(options, 'touch()', true)),
+    return this.#call((scope) =>
+      touchEntry(this.#core, scope, checkKey(key), readExpiry(options, 'touch()', true)),
     )
   }
 
@@ -162,25 +156,25 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     pairs: Iterable<readonly [Key, Input]> | AsyncIterable<readonly [Key, Input]>,
     options?: ExpiryOptions,
   ): Promise<number> {
-    return this.#call(() => {
+    return this.#call((scope) => {
       checkArgument(pairs, A_STREAM, 'The argument of setMany()')
-      return setPairs(this.#core, this.#scope, pairs, readExpiry(options, 'setMany()'))
-    })
+      return setPairs(this.#core, scope, pairs, readExpiry(options, 'setMany()'))
+    }, this.#core.mayValidateLater)
   }
 
   /** The values in the order asked, with `undefined` where there is none. */
   getMany(keys: Iterable<Key>): Promise<(Value | undefined)[]> {
-    return this.#call(() => getValues(this.#core, this.#scope, checkKeys(keys, 'getMany()')))
+    return this.#call((scope) => getValues(this.#core, scope, checkKeys(keys, 'getMany()')))
   }
 
   /** Returns how many entries there were to delete. */
   deleteMany(keys: Iterable<Key>): Promise<number> {
-    return this.#call(() => deleteKeys(this.#core, this.#scope, checkKeys(keys, 'deleteMany()')))
+    return this.#call((scope) => deleteKeys(this.#core, scope, checkKeys(keys, 'deleteMany()')))
   }
 
   /** Deletes every entry, keeps the indexes, and returns how many entries there were. */
   clear(): Promise<number> {
-    return this.#call(() => clearModel(this.#core, this.#scope))
+    return this.#call((scope) => clearModel(this.#core, scope))
   }
 
   search(where?: Where<Fields>): Search<Value, Fields, Input> {
@@ -218,22 +212,22 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
 
   /** Rebuilds every index from the documents. */
   reindex(options?: ReindexOptions): Promise<void> {
-    return this.#call(async () => {
-      await this.#core.state.redefine(this.#scope, { ...checkReindexOptions(options), always: true })
+    return this.#call(async (scope) => {
+      await this.#core.state.redefine(scope, { ...checkReindexOptions(options), always: true })
     })
   }
 
   indexes(): Promise<IndexInfo[]> {
-    return this.#call(() =>
-      this.#core.state.read(this.#scope, undefined, ({ layout }) => indexInfos(layout.definition)),
+    return this.#call((scope) =>
+      this.#core.state.read(scope, undefined, ({ layout }) => indexInfos(layout.definition)),
     )
   }
 
   /** Removes an index and returns whether there was one. The field keeps its type. */
   dropIndex(field: string | readonly string[]): Promise<boolean> {
-    return this.#call(() => {
+    return this.#call((scope) => {
       const names = indexNames(field)
-      return this.#core.state.redefine(this.#scope, {
+      return this.#core.state.redefine(scope, {
         change: (definition) => withoutIndex(definition, names),
       })
     })
@@ -250,10 +244,10 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     change: (data: Untyped, key: string) => unknown,
     options?: MigrateOptions,
   ): Promise<boolean> {
-    return this.#call(() => {
+    return this.#call((scope) => {
       const { validate = true } = checkOptions(options, { validate: A_BOOLEAN }, 'migrate()')
       checkArgument(change, A_FUNCTION, 'The callback of migrate()')
-      return migrate(this.#core, this.#scope, checkName(name, 'migration'), change, validate)
+      return migrate(this.#core, scope, checkName(name, 'migration'), change, validate)
     })
   }
 
@@ -268,12 +262,15 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     )
   }
 
-  #call(call: () => MaybePromise<unknown>): Promise<Untyped> {
-    return this.#scope.database.plugins.call(call)
+  #call(
+    call: (scope: Scope) => MaybePromise<unknown>,
+    callsBack = this.#core.hasGetHandlers,
+  ): Promise<Untyped> {
+    return this.#scope.call(call, callsBack)
   }
 
   #declare(declaration: Declaration): void {
-    if (!this.#scope.current()) this.#scope.database.checkOpen()
+    this.#scope.checkOpen()
     this.#core.state.declare(declaration)
   }
 }

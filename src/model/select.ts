@@ -10,8 +10,11 @@ import type { FieldColumn } from './field-column.js'
 import { KEY, KeyColumn } from './key-column.js'
 import type { Layout } from './layout.js'
 
-/** `entries` is the key and the text. `positions` adds the whole sort key of each term of the order. */
-export type Output = 'texts' | 'keys' | 'entries' | 'positions' | 'count'
+/**
+ * `entries` is the key and the text. `positions` adds the whole sort key of each term of the order, and
+ * `places` is that without the text.
+ */
+export type Output = 'texts' | 'keys' | 'entries' | 'positions' | 'places' | 'count'
 
 /** The SQL of one search of a model. It reads the side table `s` if it can, or else the documents `d`. */
 export class Select {
@@ -34,6 +37,7 @@ export class Select {
     this.binder = new Binder(layout.database.dialect, (field) => this.#column(field))
     this.#where = this.binder.condition({ kind: 'and', parts: query.conditions })
     this.#now = layout.expiry && this.binder.value(Date.now())
+    if (query.findsExpired) this.binder.shape += '|expired'
     // A count has no order, but fails where `all()` would.
     for (const { field } of query.order) if (field !== KEY) this.#orderable(field)
     if (output === 'count') return
@@ -97,9 +101,8 @@ export class Select {
     const { layout } = this
     const conditions = [layout.isCurrentSql, this.#where()]
     if (layout.expiry && this.#now) {
-      conditions.push(
-        sql`coalesce(${layout.expiry.timeSql(this.#keyRef())}, ${sql.lit(Number.MAX_SAFE_INTEGER)}) > ${this.#now()}`,
-      )
+      const time = sql`coalesce(${layout.expiry.timeSql(this.#keyRef())}, ${sql.lit(Number.MAX_SAFE_INTEGER)})`
+      conditions.push(sql`${time} ${sql.raw(this.query.findsExpired ? '<=' : '>')} ${this.#now()}`)
     }
     const table = this.#usesSideTable ? sql`${sql.id(layout.mainTable)} s` : sql`${layout.documentsTable} d`
     if (!this.#usesSideTable) conditions.push(this.#inModel())
@@ -111,8 +114,9 @@ export class Select {
     const { output, query } = this
     if (output === 'count') return sql`select count(*) ${this.matchesSql()}`
     const columns = output === 'texts' ? [] : [sql`${this.#keyRef()} as ${sql.id('key')}`]
-    if (output !== 'keys') columns.push(sql`${this.#textSql()} as __value__`)
-    if (output === 'positions') for (const { value } of this.#order) columns.push(sql`${value()}`)
+    if (output !== 'keys' && output !== 'places') columns.push(sql`${this.#textSql()} as __value__`)
+    if (output === 'positions' || output === 'places')
+      for (const { value } of this.#order) columns.push(sql`${value()}`)
     const areLong = this.clippedTerms.map(
       (column) => sql`${column.ref(column.field.longColumn as string)} is not null`,
     )

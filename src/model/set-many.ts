@@ -5,9 +5,10 @@ import { describe, StoreError } from '../errors.js'
 import { isFullBatch } from '../values/batches.js'
 import { checkKey } from '../values/names.js'
 import type { Captured } from './documents.js'
-import { putEntries } from './entry-writes.js'
+import { judgingAtTheEnd, putEntries } from './entry-writes.js'
 import type { ExpiresAt } from './expiry.js'
 import type { ModelCore } from './model-core.js'
+import type { Clashes } from './side-table.js'
 
 /** An array or a Map is captured at once. Anything else is read a batch at a time, inside the transaction. */
 export async function setPairs(
@@ -31,18 +32,19 @@ export async function setPairs(
     })
     return putEntries(core, scope, isWaiting ? await Promise.all(entries) : (entries as Captured[]))
   }
-  const stream = async (inner: Scope): Promise<number> => {
+  const stream = async (inner: Scope, clashes: Clashes): Promise<number> => {
     let count = 0
     let batch: Captured[] = []
     let bytes = 0
     const flush = async (): Promise<void> => {
-      count += await putEntries(core, inner, batch)
+      count += await putEntries(core, inner, batch, { clashes })
       batch = []
       bytes = 0
       await breathe()
     }
     const add = (entry: MaybePromise<Captured>): Promise<void> | undefined => {
       if (entry instanceof Promise) return entry.then(add)
+      inner.moved()
       bytes += entry.bytes
       return isFullBatch(batch.push(entry), bytes) ? flush() : undefined
     }
@@ -56,5 +58,7 @@ export async function setPairs(
     await flush()
     return count
   }
-  return scope.transaction(stream, { once: true })
+  return scope.transaction((inner) => judgingAtTheEnd(core, inner, (clashes) => stream(inner, clashes)), {
+    once: true,
+  })
 }

@@ -11,6 +11,9 @@ import { KeyedStatement } from './keyed-statement.js'
 /** The entry's key, then the other cells. */
 export type SideRow = [key: string, ...cells: unknown[]]
 
+/** The keys whose unique values were taken when they were written. The rest of the call may yet free them. */
+export type Clashes = Set<string>
+
 /** A table whose rows follow from a model's documents. */
 export abstract class SideTable {
   readonly columns: readonly string[]
@@ -71,7 +74,7 @@ export abstract class SideTable {
   }
 
   /** For keys that have no rows yet. */
-  insert({ session }: Transaction, rows: readonly SideRow[]): MaybePromise<unknown> {
+  insert({ session }: Transaction, rows: readonly SideRow[], _?: Clashes): MaybePromise<unknown> {
     return this.#insert.write(session, rows)
   }
 
@@ -80,8 +83,9 @@ export abstract class SideTable {
     transaction: Transaction,
     keys: readonly string[],
     rows: readonly SideRow[],
+    clashes?: Clashes,
   ): MaybePromise<unknown> {
-    return this.delete(transaction.session, keys).then(() => this.insert(transaction, rows))
+    return this.delete(transaction.session, keys).then(() => this.insert(transaction, rows, clashes))
   }
 
   async delete(session: Session, keys: readonly string[]): Promise<void> {

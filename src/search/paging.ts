@@ -26,22 +26,31 @@ export async function readPage<Item>(
   const seen = cursor?.seen ?? 0
   // One more than the page shows whether there is another.
   const wanted = Math.min(size + 1, (query.limit ?? Infinity) - seen)
-  const found: [Item, Position][] = []
-  for (const range of cursor ? rangesAfter(terms, cursor.position) : [[]]) {
-    if (found.length >= wanted) break
-    const part: Query = {
-      ...query,
-      conditions: [...range, ...query.conditions],
-      offset: cursor ? 0 : query.offset,
-      limit: wanted - found.length,
-    }
-    for (const one of await source.positioned(part)) found.push(one)
-  }
+  const found = await source.positioned(
+    { ...query, offset: cursor ? 0 : query.offset, limit: wanted },
+    cursor ? [...rangesAfter(terms, cursor.position)] : [[]],
+  )
   const last = found.length > size ? found[size - 1] : undefined
   return {
     items: found.slice(0, size).map(([item]) => item),
     next: last && writeCursor({ position: last[1], seen: seen + size }, source.name, query),
   }
+}
+
+/** What `find` gives in each of the ranges in turn, up to the query's limit. */
+export async function readRanges<T>(
+  query: Query,
+  ranges: readonly Condition[][],
+  find: (part: Query) => Promise<T[]>,
+): Promise<T[]> {
+  const { limit = Infinity, conditions } = query
+  const found: T[] = []
+  for (const range of ranges) {
+    if (found.length >= limit) break
+    const part = { ...query, conditions: [...range, ...conditions], limit: limit - found.length }
+    for (const one of await find(part)) found.push(one)
+  }
+  return found
 }
 
 /**

@@ -43,6 +43,8 @@ export interface Query {
   readonly offset: number
   /** The columns of a table to give, if not all. */
   readonly columns?: readonly string[] | undefined
+  /** It finds a model's expired entries, in place of the others. */
+  readonly findsExpired?: boolean
 }
 
 export const EVERYTHING: Query = { conditions: [], order: [], limit: undefined, offset: 0 }

@@ -1,3 +1,4 @@
+import { after } from '../engine/engine.js'
 import { describe } from '../errors.js'
 import { A_FUNCTION, ANYTHING, checkArgument, checkOptions } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
@@ -60,24 +61,24 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   }
 
   all(): Promise<Item[]> {
-    return this.#source.call(() => this.#source.items(this.#query))
+    return this.#source.call((source) => source.items(this.#query))
   }
 
   first(): Promise<Item | undefined> {
-    return this.#source.call(async () => (await this.#source.items(atMost(this.#query, 1)))[0])
+    return this.#source.call((source) => after(source.items(atMost(this.#query, 1)), ([first]) => first))
   }
 
   /** The length that `all()` would have. */
   count(): Promise<number> {
-    return this.#source.call(() => this.#source.count(this.#query))
+    return this.#source.call((source) => source.count(this.#query))
   }
 
   keys(): Promise<string[]> {
-    return this.#source.call(() => this.#source.keys(this.#query))
+    return this.#source.call((source) => source.keys(this.#query))
   }
 
   entries(): Promise<[key: string, value: Item][]> {
-    return this.#source.call(() => this.#source.entries(this.#query))
+    return this.#source.call((source) => source.entries(this.#query))
   }
 
   /**
@@ -87,56 +88,56 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
    * const { items, next } = await search.page({ size: 20, after: request.cursor })
    */
   page(options: PageOptions): Promise<Page<Item>> {
-    return this.#source.call(() => {
+    return this.#source.call((source) => {
       const { size } = checkOptions(options, { size: ANYTHING, after: ANYTHING }, 'page()')
       checkCount(size as number, 'The size of page()', 1)
-      return readPage(this.#source, this.#query, options)
+      return readPage(source, this.#query, options)
     })
   }
 
   /** The field's least value, or `undefined` if no match has one. */
   min<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
-    return this.#over(field, () => this.#source.extreme(this.#query, field, false))
+    return this.#over(field, (source) => source.extreme(this.#query, field, false))
   }
 
   max<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
-    return this.#over(field, () => this.#source.extreme(this.#query, field, true))
+    return this.#over(field, (source) => source.extreme(this.#query, field, true))
   }
 
   /** The sum of the field's numbers. Other values are left out. */
   sum(field: NumberName<Fields>): Promise<number> {
-    return this.#over(field, async () => (await this.#source.total(this.#query, field)).sum)
+    return this.#over(field, async (source) => (await source.total(this.#query, field)).sum)
   }
 
   /** The mean of the field's numbers, or `undefined` if there are none. */
   avg(field: NumberName<Fields>): Promise<number | undefined> {
-    return this.#over(field, async () => {
-      const { sum, count } = await this.#source.total(this.#query, field)
+    return this.#over(field, async (source) => {
+      const { sum, count } = await source.total(this.#query, field)
       return count > 0 ? sum / count : undefined
     })
   }
 
   /** The field's values, in order and without null. */
   distinct<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name][]> {
-    return this.#over(field, async () =>
-      (await this.#source.groups(this.#query, field)).map(([value]) => value),
+    return this.#over(field, async (source) =>
+      (await source.groups(this.#query, field)).map(([value]) => value),
     )
   }
 
   /** How many matches have each of the field's `distinct` values. */
   countBy<Name extends FieldName<Fields>>(field: Name): Promise<Map<Fields[Name], number>> {
-    return this.#over(field, async () => new Map(await this.#source.groups(this.#query, field)))
+    return this.#over(field, async (source) => new Map(await source.groups(this.#query, field)))
   }
 
   /** Deletes all the matches or none, and returns their number. */
   delete(): Promise<number> {
-    return this.#source.call(() => this.#source.delete(this.#query))
+    return this.#source.call((source) => source.delete(this.#query))
   }
 
   /** Replaces each match with what `change` returns, all or none, and returns their number. */
   update(change: (item: Item, key: string) => Input | Promise<Input>): Promise<number> {
-    return this.#source.call(() =>
-      this.#source.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
+    return this.#source.call((source) =>
+      source.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
     )
   }
 
@@ -156,22 +157,22 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   /** Visits each match once, holding one batch at a time. The loop may read and write. */
   [Symbol.asyncIterator](): AsyncIterator<Item, undefined> {
     const items = this.#source.iterate(this.#query)
-    return { next: () => this.#source.call(() => items.next()) }
+    return { next: () => items.next() }
   }
 
   /** The statement that `all()` runs. */
   toSQL(): Promise<SqlText> {
-    return this.#source.call(() => this.#source.toSQL(this.#query))
+    return this.#source.call((source) => source.toSQL(this.#query))
   }
 
   /** The engine's plan for `all()`, a step a line. */
   explain(): Promise<string> {
-    return this.#source.call(async () => (await this.#source.explain(this.#query)).join('\n'))
+    return this.#source.call(async (source) => (await source.explain(this.#query)).join('\n'))
   }
 
-  #over(field: unknown, aggregate: () => Promise<unknown>): Promise<Untyped> {
-    return this.#source.call(() => {
-      if (typeof field === 'string') return aggregate()
+  #over(field: unknown, aggregate: (source: Source<Item>) => Promise<unknown>): Promise<Untyped> {
+    return this.#source.call((source) => {
+      if (typeof field === 'string') return aggregate(source)
       throw invalidQuery(`An aggregate takes a field's name, not ${describe(field)}.`)
     })
   }

@@ -1,4 +1,5 @@
-import type { Query } from './query.js'
+import type { MaybePromise } from '../engine/engine.js'
+import type { Condition, Query } from './query.js'
 
 /** A statement and the values of its placeholders. */
 export interface SqlText {
@@ -21,13 +22,15 @@ export interface Source<Item> {
   readonly name: string
   /** The field that is unique, and breaks ties. */
   readonly identity: string
-  /** Makes a public call. */
-  call<T>(call: () => Promise<T>): Promise<T>
-  items(query: Query): Promise<Item[]>
+  /** Makes a public call, whose steps go to the source that it is given. */
+  call<T>(call: (source: Source<Item>) => MaybePromise<T>): Promise<T>
+  items(query: Query): MaybePromise<Item[]>
   keys(query: Query): Promise<string[]>
   entries(query: Query): Promise<[string, Item][]>
-  positioned(query: Query): Promise<[Item, Position][]>
+  /** The matches in each of the ranges in turn, up to the query's limit. */
+  positioned(query: Query, ranges: readonly Condition[][]): Promise<[Item, Position][]>
   count(query: Query): Promise<number>
+  /** Makes its own calls, one for each batch. */
   iterate(query: Query): AsyncGenerator<Item, undefined>
   extreme(query: Query, field: string, greatest: boolean): Promise<unknown>
   total(query: Query, field: string): Promise<Total>
@@ -37,4 +40,16 @@ export interface Source<Item> {
   update(query: Query, change: (item: Item, key: string) => unknown): Promise<number>
   toSQL(query: Query): Promise<SqlText>
   explain(query: Query): Promise<string[]>
+}
+
+/** Reads each batch in a call of its own. */
+export async function* inCalls<Batch>(
+  source: Source<unknown>,
+  batches: AsyncGenerator<Batch>,
+): AsyncGenerator<Batch> {
+  for (;;) {
+    const { done, value } = await source.call(() => batches.next())
+    if (done) return
+    yield value
+  }
 }

@@ -17,6 +17,8 @@ export interface Parts {
   readonly scope: Scope
 }
 
+const SNAPSHOT = { snapshot: true, isInternal: true }
+
 /** Copies one moment's data, all or nothing. */
 export function copyStore(source: Parts, destination: Parts): Promise<void> {
   destination.scope.joinForWriting()
@@ -32,9 +34,9 @@ export function copyStore(source: Parts, destination: Parts): Promise<void> {
     for (const name of await tableNames(source.registry, from, { withVars: true }))
       await copyTable(from, to, name)
   }
-  return source.scope.transaction((from) => destination.scope.transaction((to) => copy(from, to)), {
-    snapshot: true,
-  })
+  const write = (from: Scope): Promise<void> =>
+    destination.scope.transaction((to) => copy(from, to), { isInternal: true })
+  return destination.scope.step(() => source.scope.transaction(write, SNAPSHOT))
 }
 
 /** The file appears under its name only when it is whole and on the disk. */
@@ -42,9 +44,10 @@ export async function backUp(source: Parts, target: string | URL): Promise<void>
   const path = newFilePath(target)
   const partial = `${path}.${randomBytes(4).toString('hex')}.partial`
   try {
-    await mkdir(dirname(path), { recursive: true })
-    const isDone = await source.scope.transaction(({ bound }) => bound?.backup?.(partial), { snapshot: true })
-    if (!isDone) await copyToFile(source, partial)
+    await source.scope.transaction(async (scope) => {
+      await mkdir(dirname(path), { recursive: true })
+      if (!(await scope.bound?.backup?.(partial))) await copyToFile({ ...source, scope }, partial)
+    }, SNAPSHOT)
     const file = await open(partial, 'r+')
     await file.sync().finally(() => file.close())
     await rename(partial, newFilePath(path))

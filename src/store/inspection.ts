@@ -59,7 +59,7 @@ export async function checkStore(registry: Registry, scope: Scope): Promise<Chec
     }
   }
   const inSnapshot = <T>(read: (scope: Scope) => Promise<T>): Promise<T> =>
-    scope.transaction(read, { snapshot: true })
+    scope.transaction(read, { snapshot: true, isInternal: true })
 
   let names: string[] = []
   await collect(() =>

@@ -1,6 +1,7 @@
 import { PERL_SCHEMA_DIGEST, STASH_MODEL } from '../database/format.js'
+import type { Scope } from '../database/scope.js'
 import { StoreError } from '../errors.js'
-import type { Model } from '../model/model.js'
+import { Model } from '../model/model.js'
 import type { Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
 import type { StoreCalls } from './store-calls.js'
@@ -55,9 +56,11 @@ export class ModelStash implements Stash {
   }
 
   clear(): Promise<number> {
-    return this.#store.transaction(async () => {
-      const names = await this.#model.search().keys()
-      return this.#model.deleteMany(names.filter((name) => !PERL_SCHEMA_DIGEST.test(name)))
-    })
+    const [core, outer] = Model.partsOf(this.#model)
+    const clear = async (scope: Scope): Promise<number> => {
+      const model = new Model(core, scope)
+      return model.deleteMany((await model.search().keys()).filter((name) => !PERL_SCHEMA_DIGEST.test(name)))
+    }
+    return outer.call((scope) => scope.transaction(clear, { target: { name: core.state.target } }))
   }
 }

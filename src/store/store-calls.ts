@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { Kysely } from 'kysely'
 import { kyselyOn } from '../database/kysely-bridge.js'
 import type { Plugin } from '../database/plugins.js'
-import { Scope } from '../database/scope.js'
+import { ALL_OF_THE_STORE, Scope } from '../database/scope.js'
 import { finishedError, type Transaction as Level } from '../database/transaction.js'
 import { checkReindexOptions, Model, type ReindexOptions } from '../model/model.js'
 import type { Registry } from '../model/registry.js'
@@ -63,7 +63,7 @@ export class StoreCalls {
 
   /** The names of the models that have entries, in order. */
   models(): Promise<string[]> {
-    return this.#call(() => this.#registry.storedNames(this.#scope))
+    return this.#readAll((scope) => this.#registry.storedNames(scope))
   }
 
   /** Stores a value, in place of any under that key, and returns the key. */
@@ -71,20 +71,20 @@ export class StoreCalls {
   /** Stores an object under a new UUID, and returns that. */
   set(model: string, value: object): Promise<string>
   set(model: string, first: Untyped, second?: unknown, options?: SetOptions): Promise<string> {
-    return this.#call(() => this.model(model).set(first, second, options))
+    return this.#onModel(model, (named) => named.set(first, second, options))
   }
 
   get<Value = Untyped>(model: string, key: Key): Promise<NoInfer<Value> | undefined> {
-    return this.#call(() => this.model(model).get(key))
+    return this.#onModel(model, (named) => named.get(key))
   }
 
   exists(model: string, key: Key): Promise<boolean> {
-    return this.#call(() => this.model(model).exists(key))
+    return this.#onModel(model, (named) => named.exists(key))
   }
 
   /** Returns whether there was such an entry. */
   delete(model: string, key: Key, options?: DeleteOptions): Promise<boolean> {
-    return this.#call(() => this.model(model).delete(key, options))
+    return this.#onModel(model, (named) => named.delete(key, options))
   }
 
   search(model: string, where?: Where): Search {
@@ -99,7 +99,7 @@ export class StoreCalls {
 
   /** The names of your tables, in order. */
   tables(): Promise<string[]> {
-    return this.#call(() => tableNames(this.#registry, this.#scope))
+    return this.#readAll((scope) => tableNames(this.#registry, scope))
   }
 
   /** Named values, in the table where DumpTruck or DBTruck3 keeps its variables. */
@@ -114,17 +114,16 @@ export class StoreCalls {
    * await store.execute('select * from prices where price < ?', [3])
    */
   execute<Item = Row>(sql: string, parameters: readonly unknown[] = []): Promise<NoInfer<Item>[]> {
-    return this.#call(() => execute(this.#scope, sql, parameters) as Promise<Item[]>)
+    return this.#scope.call((scope) => execute(scope, sql, parameters) as Promise<Item[]>)
   }
 
   /** Builds the declarations that the database lacks, and returns the names of their models. */
   reindex(options?: ReindexOptions): Promise<string[]> {
-    return this.#call(async () => {
+    return this.#scope.call(async (scope) => {
       const { onProgress } = checkReindexOptions(options)
-      if (!this.#scope.current()) this.#scope.database.checkOpen()
       const rebuilt: string[] = []
       for (const state of this.#registry.withDeclarations()) {
-        if (await state.buildDeclarations(this.#scope, onProgress)) rebuilt.push(state.name)
+        if (await state.buildDeclarations(scope, onProgress)) rebuilt.push(state.name)
       }
       return rebuilt
     })
@@ -132,7 +131,7 @@ export class StoreCalls {
 
   /** Removes every expired entry, a batch at a time, and returns their number. */
   purgeExpired(): Promise<number> {
-    return this.#call(() => this.#registry.purgeExpired(this.#scope))
+    return this.#scope.call((scope) => this.#registry.purgeExpired(scope))
   }
 
   /**
@@ -143,28 +142,40 @@ export class StoreCalls {
    * await store.transaction(async (tx) => tx.set('Counter', 'hits', (await tx.get('Counter', 'hits')) + 1))
    */
   transaction<Result>(callback: (tx: StoreCalls) => Result | Promise<Result>): Promise<Result> {
-    return this.#call(() => {
+    return this.#scope.call((scope) => {
       checkArgument(callback, A_FUNCTION, 'The argument of transaction()')
-      return this.#scope.transaction((scope) => callback(new StoreCalls(this.#registry, scope)))
+      return scope.transaction(({ database, bound }) =>
+        callback(new StoreCalls(this.#registry, new Scope(database, bound))),
+      )
     })
   }
 
   /** Starts a transaction that lasts until its `commit()` or `rollback()`. Only calls on it join it. */
   begin(): Promise<OpenTransaction> {
-    return this.#call(async () => {
-      const level = await this.#scope.begin()
+    return this.#scope.call(async (scope) => {
+      const level = await scope.begin()
       return new OpenTransaction(this.#registry, new Scope(this.#scope.database, level), level)
     })
   }
 
+  /**
+   * Runs `work`, and whatever it starts, outside the current transaction: for timers, batchers and logs.
+   *
+   * @example
+   * store.outside(() => setInterval(flushCounters, 1000))
+   */
+  outside<Result>(work: () => Result): Result {
+    return this.#scope.database.ambient.outside(checkArgument(work, A_FUNCTION, 'The argument of outside()'))
+  }
+
   /** The engine, the versions, and how much the store holds. */
   info(): Promise<StoreInfo> {
-    return this.#call(() => readInfo(this.#registry, this.#scope))
+    return this.#readAll((scope) => readInfo(this.#registry, scope))
   }
 
   /** Checks the engine's storage, every document, and the indexes against the documents. It changes nothing. */
   check(): Promise<CheckResult> {
-    return this.#call(() => checkStore(this.#registry, this.#scope))
+    return this.#scope.call((scope) => checkStore(this.#registry, scope))
   }
 
   /** Adds a plug-in's handlers, after those already there. */
@@ -198,8 +209,17 @@ export class StoreCalls {
     return this.#scope.database.engine.handle
   }
 
-  #call<T>(call: () => Promise<T>): Promise<T> {
-    return this.#scope.database.plugins.call(call)
+  /** The model's own method makes the call. Only a bad name has to fail as one here. */
+  #onModel<T>(name: string, call: (model: Model) => Promise<T>): Promise<T> {
+    try {
+      return call(this.model(name))
+    } catch (error) {
+      return this.#scope.call(() => Promise.reject(error))
+    }
+  }
+
+  #readAll<T>(read: (scope: Scope) => Promise<T>): Promise<T> {
+    return this.#scope.call((scope) => scope.hold(ALL_OF_THE_STORE, read))
   }
 }
 

@@ -18,7 +18,7 @@ export class Store extends StoreCalls implements AsyncDisposable {
 
   /** Writes one moment's data to a new SQLite file, from any engine, while writes go on. */
   backup(path: string | URL): Promise<void> {
-    return this.#outsideTransactions('backup()', () => backUp(this.#parts, path))
+    return this.#outsideTransactions('backup()', (parts) => parts.scope.step(() => backUp(parts, path)))
   }
 
   /** Copies all that this store holds into another, on any engine. It overwrites nothing there. */
@@ -27,34 +27,37 @@ export class Store extends StoreCalls implements AsyncDisposable {
       accepts: (one) => one instanceof Store && one !== this,
       expected: 'another store',
     }
-    return this.#outsideTransactions('copyTo()', () =>
-      copyStore(this.#parts, checkArgument(other, anotherStore, 'The argument of copyTo()').#parts),
-    )
+    return this.#outsideTransactions('copyTo()', (parts) => {
+      const destination = checkArgument(other, anotherStore, 'The argument of copyTo()').#parts
+      return destination.scope.call((scope) => copyStore(parts, { ...destination, scope }))
+    })
   }
 
   /** Gives unused space back. */
   vacuum(): Promise<void> {
-    const { scope } = this.#parts
-    return this.#outsideTransactions('vacuum()', () => {
+    return this.#outsideTransactions('vacuum()', ({ scope }) => {
       scope.joinForWriting()
-      return scope.outside(() => scope.database.engine.vacuum())
+      return scope.afterAllWrites(() => scope.database.engine.vacuum())
     })
   }
 
-  /** Waits for the writes under way, then lets go of the database. */
+  /** Waits for the calls under way, then lets go of the database. */
   close(): Promise<void> {
-    return this.#outsideTransactions('close()', () => this.#parts.scope.database.close())
+    const { scope } = this.#parts
+    return scope.current() ? scope.call(() => refuseInTransaction('close()')) : scope.database.close()
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
   }
 
-  #outsideTransactions(name: string, call: () => Promise<void>): Promise<void> {
-    const { scope } = this.#parts
-    return scope.database.plugins.call(() => {
-      if (!scope.current()) return call()
-      throw new StoreError('INVALID_ARGUMENT', `${name} cannot be part of a transaction. Call it afterwards.`)
-    })
+  #outsideTransactions(name: string, call: (parts: Parts) => Promise<void>): Promise<void> {
+    return this.#parts.scope.call((scope) =>
+      scope.current() ? refuseInTransaction(name) : call({ ...this.#parts, scope }),
+    )
   }
+}
+
+function refuseInTransaction(name: string): never {
+  throw new StoreError('INVALID_ARGUMENT', `${name} cannot be part of a transaction. Call it afterwards.`)
 }

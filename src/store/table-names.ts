@@ -1,6 +1,5 @@
 import { PERL_SCHEMA_DIGEST, STASH_MODEL } from '../database/format.js'
 import type { Scope } from '../database/scope.js'
-import { ModelSource } from '../model/model-source.js'
 import type { Registry } from '../model/registry.js'
 import { EVERYTHING } from '../search/query.js'
 import { isReserved } from '../table/table-core.js'
@@ -14,10 +13,12 @@ export async function tableNames(
   scope: Scope,
   { withVars = false } = {},
 ): Promise<string[]> {
-  const { pendingWrites, engine } = scope.database
-  if (!scope.current()) await pendingWrites.all()
+  const { engine } = scope.database
   const names = await scope.read(undefined, (session) => engine.tables.names(session))
-  const stashed = await new ModelSource(registry.core(STASH_MODEL), scope).keys(EVERYTHING)
+  const { state, selects } = registry.core(STASH_MODEL)
+  const stashed = (await state.read(scope, undefined, ({ session, layout }) =>
+    selects.column(session, layout, EVERYTHING, 'keys'),
+  )) as string[]
   const hidden = [
     ...stashed.flatMap((key) => PERL_SCHEMA_DIGEST.exec(key)?.[1] ?? []),
     ...(withVars ? [] : VARS_TABLES),

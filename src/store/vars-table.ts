@@ -126,10 +126,10 @@ export class VarsTable implements Stash {
   }
 
   #read<Input, T>(capture: () => Input, reader: (vars: Vars, input: Input) => Promise<T>): Promise<T> {
-    const scope = this.#scope
-    return scope.database.plugins.call(async () => {
+    return this.#scope.call((scope) => {
       const input = capture()
-      return reader(await this.#find(scope), input)
+      const target = { ...this.#target, keys: [] }
+      return scope.hold({ target, writes: false }, async (held) => reader(await this.#find(held), input))
     })
   }
 
@@ -137,19 +137,17 @@ export class VarsTable implements Stash {
     capture: () => Input,
     writer: (vars: Vars, input: Input, scope: Scope) => Promise<T>,
   ): Promise<T> {
-    return this.#scope.database.plugins.call(() => {
+    return this.#scope.call((outer) => {
       const input = capture()
-      this.#scope.joinForWriting()
-      return this.#scope.transaction(async (scope) => writer(await this.#find(scope), input, scope), {
+      outer.joinForWriting()
+      return outer.transaction(async (scope) => writer(await this.#find(scope), input, scope), {
         target: this.#target,
       })
     })
   }
 
   async #find(scope: Scope): Promise<Vars> {
-    const names = await scope.read(scope.current() ? undefined : this.#target, (session) =>
-      scope.database.engine.tables.names(session),
-    )
+    const names = await scope.read(undefined, (session) => scope.database.engine.tables.names(session))
     const name = this.#name ?? VARS_TABLES.find((usual) => names.map(folded).includes(usual)) ?? DUMPTRUCK
     const core = new TableCore(scope.database, name)
     const table = new Table(core, scope)

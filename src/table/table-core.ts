@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
 import type { Database } from '../database/database.js'
 import { DOCUMENTS } from '../database/format.js'
-import type { Target } from '../database/pending-writes.js'
+import type { Target } from '../database/lanes.js'
 import type { Scope } from '../database/scope.js'
 import type { Transaction } from '../database/transaction.js'
 import type { Sql } from '../engine/dialect.js'

@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from 'node:util'
 import { sql } from 'kysely'
 import type { Scope } from '../database/scope.js'
+import type { MaybePromise } from '../engine/engine.js'
 import { ROWID } from '../engine/tables.js'
 import { describe, quote, StoreError } from '../errors.js'
+import { readRanges } from '../search/paging.js'
 import { invalidQuery } from '../search/parse-where.js'
 import {
   among,
@@ -13,7 +15,7 @@ import {
   type Query,
   windowSize,
 } from '../search/query.js'
-import type { Position, Source, SqlText, Total } from '../search/source.js'
+import { inCalls, type Position, type Source, type SqlText, type Total } from '../search/source.js'
 import { BatchSizer } from '../values/batches.js'
 import { folded } from '../values/names.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
@@ -37,8 +39,8 @@ export class TableSource implements Source<PlainObject> {
     this.name = core.target.name
   }
 
-  call<T>(call: () => Promise<T>): Promise<T> {
-    return this.scope.database.plugins.call(call)
+  call<T>(call: (source: TableSource) => MaybePromise<T>): Promise<T> {
+    return this.scope.call((scope) => call(new TableSource(this.core, scope)))
   }
 
   items(query: Query): Promise<PlainObject[]> {
@@ -53,8 +55,8 @@ export class TableSource implements Source<PlainObject> {
     return (await this.#numbered(query)).map(([row, rowid]) => [String(rowid), row])
   }
 
-  positioned(query: Query): Promise<[PlainObject, Position][]> {
-    return this.#read(query, [], async (select) => {
+  positioned(query: Query, ranges: readonly Condition[][]): Promise<[PlainObject, Position][]> {
+    const find = async (select: TableSelect): Promise<[PlainObject, Position][]> => {
       // Without row numbers there is no place to go on from, which this refuses.
       select.column(ROW_NUMBER)
       const rows = await select.rows(select.order.flatMap(({ column }) => Object.values(column.ranked)))
@@ -62,7 +64,12 @@ export class TableSource implements Source<PlainObject> {
         row,
         select.order.map((_, at) => placeText(parts[3 * at], parts[3 * at + 1], parts[3 * at + 2])),
       ])
-    })
+    }
+    return this.core.read(this.scope, (session, shape) =>
+      shape
+        ? readRanges(query, ranges, (part) => find(new TableSelect(this.core, session, shape, part)))
+        : [],
+    )
   }
 
   count(query: Query): Promise<number> {
@@ -75,9 +82,13 @@ export class TableSource implements Source<PlainObject> {
   }
 
   async *iterate(query: Query): AsyncGenerator<PlainObject, undefined> {
+    for await (const rows of inCalls(this, this.#rowBatches(query))) for (const row of rows) yield row
+  }
+
+  async *#rowBatches(query: Query): AsyncGenerator<PlainObject[]> {
     if (await this.#read(query, true, async ({ shape }) => shape.rowid === undefined))
-      yield* await this.items(query)
-    else for await (const batch of this.#batches(query)) for (const [row] of batch) yield row
+      yield await this.items(query)
+    else for await (const batch of this.#batches(query)) yield batch.map(([row]) => row)
   }
 
   extreme(query: Query, field: string, greatest: boolean): Promise<unknown> {
@@ -165,8 +176,10 @@ export class TableSource implements Source<PlainObject> {
           ).map(([row, rowid]) => [rowid, row]),
         )
         const changes = []
-        for (const [row, rowid] of batch)
+        for (const [row, rowid] of batch) {
           changes.push(differences(originals.get(rowid) ?? {}, await change(row, String(rowid))))
+          scope.moved()
+        }
         const cells = new RowBatch(core.name, core.rules, changes)
         await core.write(scope, async (transaction, shape) =>
           new RowWrites(core, transaction, await core.fit(transaction, shape, cells), cells).update(

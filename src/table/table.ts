@@ -89,7 +89,7 @@ export class Table<Item extends object = Row> {
 
   /** Deletes every row, keeps the columns and indexes, and returns how many rows there were. */
   clear(): Promise<number> {
-    return this.#source.call(() => this.#source.deleteAny(EVERYTHING))
+    return this.#source.call((source) => source.deleteAny(EVERYTHING))
   }
 
   /** Makes the table with the columns that `template` would need. The template is not inserted. */
@@ -97,7 +97,7 @@ export class Table<Item extends object = Row> {
     template: Item | Iterable<Item>,
     options?: { keys?: string | readonly string[]; ifNotExists?: boolean },
   ): Promise<void> {
-    return this.#source.call(async () => {
+    return this.#scope.call(async (scope) => {
       const rules = {
         keys: {
           ...SOME_NAMES,
@@ -116,7 +116,7 @@ export class Table<Item extends object = Row> {
         type: typeFor(rows, at),
         key: wanted.includes(folded(name)),
       }))
-      await this.#core.write(this.#scope, async (transaction, shape) => {
+      await this.#core.write(scope, async (transaction, shape) => {
         if (!shape) await this.#core.create(transaction, columns)
         else if (!ifNotExists)
           throw new StoreError(
@@ -128,9 +128,9 @@ export class Table<Item extends object = Row> {
   }
 
   drop(options?: { ifExists?: boolean }): Promise<void> {
-    return this.#source.call(() => {
+    return this.#scope.call((scope) => {
       const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'drop()')
-      return this.#core.write(this.#scope, async (transaction, shape) => {
+      return this.#core.write(scope, async (transaction, shape) => {
         if (shape || !ifExists)
           await this.#core.tables.drop(transaction, this.#existing(shape, 'Pass ifExists to allow that.'))
       })
@@ -146,14 +146,14 @@ export class Table<Item extends object = Row> {
     columns: string | readonly string[],
     options?: { unique?: boolean; ifNotExists?: boolean },
   ): Promise<string> {
-    return this.#source.call(() => {
+    return this.#scope.call((scope) => {
       const names = [checkArgument(columns, SOME_NAMES, 'The columns of createIndex()')].flat()
       const { unique = false, ifNotExists } = checkOptions(
         options,
         { unique: A_BOOLEAN, ifNotExists: A_BOOLEAN },
         'createIndex()',
       )
-      return this.#core.write(this.#scope, async (transaction, found) => {
+      return this.#core.write(scope, async (transaction, found) => {
         const shape = this.#existing(found, 'Insert a row or call create() first.')
         const columns = names.map((name) => {
           const column = columnNamed(shape, name)
@@ -185,10 +185,10 @@ export class Table<Item extends object = Row> {
   }
 
   dropIndex(name: string, options?: { ifExists?: boolean }): Promise<void> {
-    return this.#source.call(() => {
+    return this.#scope.call((scope) => {
       const wanted = folded(checkName(name, 'index'))
       const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'dropIndex()')
-      return this.#core.write(this.#scope, async (transaction, shape) => {
+      return this.#core.write(scope, async (transaction, shape) => {
         const dropIndex = shape?.indexes.find((index) => folded(index.name) === wanted)
         if (shape && dropIndex) await this.#core.alter(transaction, shape, { dropIndex })
         else if (!ifExists)
@@ -202,10 +202,10 @@ export class Table<Item extends object = Row> {
 
   #add(rows: unknown, replaces: boolean): Promise<Inserted> {
     const core = this.#core
-    return this.#source.call(async () => {
+    return this.#scope.call(async (scope) => {
       const batch = this.#capture(rows)
       if (batch.rows.length === 0) return { count: 0, ...(core.hasRowids && { rowids: [] }) }
-      return core.write(this.#scope, async (transaction, shape) =>
+      return core.write(scope, async (transaction, shape) =>
         new RowWrites(core, transaction, await core.fit(transaction, shape, batch), batch).insert(replaces),
       )
     })
@@ -221,7 +221,7 @@ export class Table<Item extends object = Row> {
   }
 
   #fromShape<T>(list: (shape: TableShape) => T[]): Promise<T[]> {
-    return this.#source.call(() => this.#core.read(this.#scope, (_, shape) => (shape ? list(shape) : [])))
+    return this.#scope.call((scope) => this.#core.read(scope, (_, shape) => (shape ? list(shape) : [])))
   }
 
   #existing(shape: TableShape | undefined, advice: string): TableShape {

@@ -59,6 +59,13 @@ export function inKeyOrder<T>(pairs: [sortKey: string, item: T][]): T[] {
   return withBytes.sort(([a], [b]) => a.compare(b)).map(([, item]) => item)
 }
 
+/** Negative, zero or positive. Only where a surrogate meets a higher unit does `<` give another order. */
+export function compareCodePoints(a: string, b: string): number {
+  let at = 0
+  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1)
+}
+
 /** The least text that sorts after everything that starts with `prefix`, if there is any. */
 export function afterPrefix(prefix: string): string | undefined {
   const characters = [...prefix]

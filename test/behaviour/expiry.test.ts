@@ -1,10 +1,11 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import {
   collect,
   expectCode,
   expectSound,
   newTarget,
   open,
+  passThrough,
   range,
   readRaw,
   sideTableNames,
@@ -109,4 +110,95 @@ test('expired duplicates do not stop a unique index', async () => {
   )
   wait(1)
   expect(await model.index('x', { unique: true }).set('k', { x: 1 })).toBe('k')
+})
+
+describe('an entry that expires while it is being rewritten stays expired', () => {
+  const REWRITES = {
+    update: (model, change) => model.update('k', change),
+    'search().update': (model, change) => model.search({ key: 'k' }).update(change),
+    migrate: (model, change) => model.migrate('m', change),
+  }
+  const SWEEPS = {
+    'a write': (store) => store.set('A', 'other', { n: 5 }),
+    'a write of its unique value': (store) => store.set('A', 'other', { n: 1 }),
+    purgeExpired: (store) => store.purgeExpired(),
+  }
+  const cases = Object.keys(REWRITES).flatMap((rewrite) =>
+    Object.keys(SWEEPS).map((sweep) => [rewrite, sweep]),
+  )
+
+  test.each(cases)('in %s, after %s', async (rewrite, sweep) => {
+    const wait = stoppedClock()
+    const store = await open()
+    const model = store.model('A').index('n', { unique: true })
+    await model.set('k', { n: 1 }, { ttl: 100 })
+    await REWRITES[rewrite](model, async (value, key = 'k') => {
+      wait(100)
+      if (key === 'k') await SWEEPS[sweep](store)
+      return value
+    })
+    expect(await model.getEntry('k')).toBeUndefined()
+    await expectSound(store)
+  })
+
+  test('behind a plug-in that writes entry by entry', async () => {
+    const wait = stoppedClock()
+    const model = (await open()).use(passThrough('set')).model('A')
+    await model.setMany(
+      range(5).map((n) => [n, n]),
+      { ttl: 100 },
+    )
+    await model.search().update((n) => {
+      wait(100)
+      return n
+    })
+    expect(await model.search().keys()).toEqual([])
+  })
+
+  test('and update still gives the new value', async () => {
+    const wait = stoppedClock()
+    const model = (await open()).model('A').field('at', { isa: 'DateTime' })
+    await model.set('k', {}, { ttl: 100 })
+    const updated = await model.update('k', () => {
+      wait(100)
+      return { at: '2020-01-01' }
+    })
+    expect([updated, await model.exists('k')]).toEqual([{ at: new Date('2020-01-01') }, false])
+  })
+})
+
+test("update keeps the expiry that its callback gave, or that went with the callback's delete", async () => {
+  stoppedClock()
+  const model = (await open()).model('A')
+  const lives = []
+  for (const meanwhile of [{ ttl: 900 }, { ttl: null }, undefined]) {
+    await model.set('k', 1, { ttl: 100 })
+    await model.update('k', () => (meanwhile ? model.touch('k', meanwhile) : model.delete('k')))
+    lives.push((await model.getEntry('k')).expiresAt - Date.now())
+  }
+  expect(lives).toEqual([900, Number.NaN, 100])
+})
+
+describe.each([
+  ['no listener', () => {}],
+  ['a listener', (store) => store.model('A').on('change', () => {})],
+  ['a plug-in', (store) => store.use(passThrough('delete'))],
+])('with %s, what a process with a fast clock deletes is gone for all', (_, equip) => {
+  test.each([
+    ['delete', (model) => model.delete('k')],
+    ['deleteMany', (model) => model.deleteMany(['k', 'l'])],
+    ['search().delete', (model) => model.search({ x: 1 }).delete()],
+    ['clear', (model) => model.clear()],
+  ])('by %s', async (_, remove) => {
+    const wait = stoppedClock()
+    const store = await open()
+    equip(store)
+    const model = store.model('A').index('x')
+    await model.set('k', { x: 1 }, { ttl: 1000 })
+    wait(2000)
+    expect(Number(await remove(model))).toBe(0)
+    wait(-2000)
+    expect(await model.get('k')).toBeUndefined()
+    await expectSound(store)
+  })
 })

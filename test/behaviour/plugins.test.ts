@@ -1,8 +1,17 @@
 import { once } from 'node:events'
 import { describe, expect, test } from 'vitest'
-import { collect, expectCode, failure, open, readRaw, stoppedClock } from '../support/stores.js'
-
-const on = (name, handler) => ({ register: (events) => events.on(name, handler) })
+import { inProcess } from '../support/processes.js'
+import {
+  collect,
+  expectCode,
+  failure,
+  newTarget,
+  on,
+  open,
+  range,
+  readRaw,
+  stoppedClock,
+} from '../support/stores.js'
 
 const SETS = (store, model) => [
   () => model.set('k', 2),
@@ -171,5 +180,45 @@ describe('change events', () => {
       'a listener that throws on purpose',
       1,
     ])
+  })
+
+  test('of a large transaction come whole and in order, without those that it undid', async () => {
+    const { store, model, heard } = await listening()
+    const load = (name, count) => model.setMany(range(count).map((n) => [name + n, name.repeat(2000)]))
+    await store.transaction(async () => {
+      await load('a', 1500)
+      await store
+        .transaction(() => load('b', 3000).then(() => Promise.reject(new Error('undo'))))
+        .catch(String)
+      await load('c', 1500)
+    })
+    expect(heard.map(({ key, value }) => key + value.length)).toEqual(
+      ['a', 'c'].flatMap((name) => range(1500).map((n) => `${name}${n}2000`)),
+    )
+  })
+
+  test('of a later write wait for those of a large one', async () => {
+    const { model, heard } = await listening()
+    let later
+    model.on('change', () => {
+      later ??= model.set(2999, 'later')
+    })
+    await model.setMany(
+      range(3000)
+        .map((n) => [n, 'x'.repeat(5000)])
+        .values(),
+    )
+    await later
+    expect([heard.length, heard.at(-1)]).toEqual([3001, { type: 'set', key: '2999', value: 'later' }])
+  })
+
+  test('of a streaming load need not fit in memory', async () => {
+    const body = `const model = (await connect(input, { durability: 'relaxed' })).model('A')
+      let characters = 0
+      model.on('change', async ({ value }) => { characters += value.length })
+      function* pairs() { for (let n = 0; n < 2000; n++) yield [n, String(n % 10).repeat(50_000)] }
+      await model.setMany(pairs())
+      return characters`
+    expect(await inProcess(body, await newTarget(), ['--max-old-space-size=64'])).toBe(100_000_000)
   })
 })

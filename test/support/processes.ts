@@ -12,9 +12,13 @@ export function programArguments(body, input) {
 }
 
 /** Runs `body` in a real process, and gives back what it returns. */
-export async function inProcess(body, input) {
+export async function inProcess(body, input, flags = []) {
   const options = { cwd: projectPath('.'), maxBuffer: 2 ** 28 }
-  const { stdout } = await promisify(execFile)(process.execPath, programArguments(body, input), options)
+  const { stdout } = await promisify(execFile)(
+    process.execPath,
+    [...flags, ...programArguments(body, input)],
+    options,
+  )
   return JSON.parse(stdout)
 }
 

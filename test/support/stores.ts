@@ -107,3 +107,18 @@ export async function pagesOf(search, size) {
   while (pages.at(-1).next) pages.push(await search.page({ size, after: pages.at(-1).next }))
   return pages.map(({ items }) => items)
 }
+
+/** A plug-in of one handler. */
+export const on = (name, handler) => ({ register: (events) => events.on(name, handler) })
+
+export const passThrough = (name) => on(name, (_, next) => next())
+
+/** The options for a pool of that size. SQLite has none. */
+export const poolOf = (size) => ({
+  driver: { sqlite: {}, postgres: { max: size }, mariadb: { connectionLimit: size } }[engine],
+})
+
+/** A schema that takes any value, once `wait` has resolved. */
+export const asyncSchema = (wait) => ({
+  '~standard': { version: 1, vendor: 'test', validate: (value) => wait().then(() => ({ value })) },
+})

@@ -47,6 +47,9 @@ export const mysqlDialect: Dialect = {
   inList: (column, texts) =>
     sql`${column} in (${sql.raw(texts.map((text) => `x'${Buffer.from(text).toString('hex')}'`).join())})`,
   likeSubject: (text) => sql`convert(${withAsciiLowered(text)} using utf8mb4) collate utf8mb4_bin`,
+  // In hex, as "$" would also match before a last line break. Thirty digits lie beyond every operand.
+  integerIn: (text) =>
+    sql`case when hex(${text}) regexp '^(30|(2D)?3[1-9](3[0-9])*)$' then cast(left(${text}, 30) as decimal(30)) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
   unplanned: (value) => value,
   withoutIndex: (column) => column,

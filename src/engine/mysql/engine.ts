@@ -37,6 +37,10 @@ class MysqlEngine extends ServerEngine {
   tables: Tables = new MysqlTables(this, this.pool, 'utf8mb4_nopad_bin')
   #locks = new Locks(this.pool, false)
 
+  get isClustered(): boolean {
+    return this.#locks.isClustered
+  }
+
   async adopt(): Promise<void> {
     const [database] = await this.session.column('select database()', [])
     if (database === null) {
@@ -98,7 +102,7 @@ class MysqlEngine extends ServerEngine {
   }
 
   protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
-    const { isClustered } = this.#locks
+    const { isClustered } = this
     if (isClustered) await link.run('set autocommit = 0')
     if (snapshot) await link.run('set transaction isolation level repeatable read')
     await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
@@ -107,7 +111,7 @@ class MysqlEngine extends ServerEngine {
   }
 
   protected override async end(link: Link, how: 'commit' | 'rollback'): Promise<void> {
-    const { isClustered } = this.#locks
+    const { isClustered } = this
     if (isClustered && how === 'commit') await link.run(`release savepoint ${WITNESS}`)
     await link.run(how)
     if (isClustered) await link.run('set autocommit = 1').catch((cause) => link.condemn(cause))
@@ -115,6 +119,10 @@ class MysqlEngine extends ServerEngine {
 
   protected lock(link: Link, name: string, mode: LockMode): Promise<void> {
     return this.#locks.take(link, name, mode)
+  }
+
+  protected tryLock(link: Link, name: string): Promise<boolean> {
+    return this.#locks.takeIfFree(link, name)
   }
 
   /** DDL commits the transaction of the connection that runs it. */

@@ -1,17 +1,22 @@
 import { createHash } from 'node:crypto'
 import QuickLRU from 'quick-lru'
-import type { StoreError } from '../../errors.js'
+import { hasCode, type StoreError } from '../../errors.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
+import { getOrAdd } from '../../values/objects.js'
 import type { LockMode } from '../engine.js'
 import { retrying } from '../retry.js'
+import { patience } from '../server/driver.js'
 import type { Link } from '../server/link.js'
 import type { Pool } from '../server/pool.js'
+import { busy } from '../turns.js'
 import { TABLE_OPTIONS } from './dialect.js'
 import { NO_SUCH_TABLE, numberOf } from './errors.js'
 
 const LOCKS = `${RESERVED_PREFIX}Locks__`
 /** Outside a cluster, a name has one row. */
 const FROM_ITS_ROW = `from ${LOCKS} where name = ? and stripe = 0`
+const CREATE_TABLE = `create table if not exists ${LOCKS} (name varbinary(300), stripe smallint,
+  turn bigint not null default 0, primary key (name, stripe)) ${TABLE_OPTIONS}`
 const STRIPES_IN_A_CLUSTER = 128
 
 /**
@@ -21,6 +26,7 @@ const STRIPES_IN_A_CLUSTER = 128
 export class Locks {
   /** The names whose rows are known to exist. */
   readonly #known = new QuickLRU<string, true>({ maxSize: 1000 })
+  readonly #creating = new Map<string, Promise<void>>()
 
   constructor(
     readonly pool: Pool,
@@ -43,37 +49,57 @@ export class Locks {
   }
 
   async take(link: Link, name: string, mode: LockMode): Promise<void> {
-    try {
-      if (await this.#tryToTake(link, name, mode)) return void this.#known.set(name, true)
-    } catch (error) {
-      if (numberOf((error as StoreError).cause) !== NO_SUCH_TABLE) throw error
-      await this.#aside(`create table if not exists ${LOCKS} (name varbinary(300), stripe smallint,
-        turn bigint not null default 0, primary key (name, stripe)) ${TABLE_OPTIONS}`)
+    const deadline = performance.now() + patience(this.pool.timeout)
+    for (let tries = 1; ; tries++) {
+      try {
+        if (await this.#tryToTake(link, name, mode)) return void this.#known.set(name, true)
+      } catch (error) {
+        if (numberOf((error as StoreError).cause) !== NO_SUCH_TABLE) throw error
+        await this.#aside((aside) => aside.run(CREATE_TABLE))
+      }
+      if (tries > 1 && performance.now() > deadline) throw busy(this.pool.timeout)
+      await getOrAdd(this.#creating, name, () =>
+        this.#create(name).finally(() => this.#creating.delete(name)),
+      )
     }
-    // The rows are committed at once, or other sharers would wait for this transaction.
-    const rows = Array.from(
-      { length: this.isClustered ? STRIPES_IN_A_CLUSTER : 1 },
-      (_, stripe) => `(?, ${stripe})`,
-    )
-    await this.#aside(
-      `insert ignore into ${LOCKS} (name, stripe) values ${rows}`,
-      rows.map(() => name),
-    )
-    return this.take(link, name, mode)
+  }
+
+  async takeIfFree(link: Link, name: string): Promise<boolean> {
+    const rows = `select stripe from ${LOCKS} where name = ?`
+    const free = await link.column(`${rows} for update skip locked`, [name])
+    if (free.length < this.#stripes && (await link.column(rows, [name])).length > free.length) return false
+    await this.take(link, name, 'exclusive')
+    return true
+  }
+
+  get #stripes(): number {
+    return this.isClustered ? STRIPES_IN_A_CLUSTER : 1
+  }
+
+  /** The rows are committed at once, or other sharers would wait for the caller's transaction. */
+  async #create(name: string): Promise<void> {
+    const rows = Array.from({ length: this.#stripes }, (_, stripe) => `(?, ${stripe})`)
+    await this.#aside(async (aside) => {
+      // A row that is locked exists. Its holder may be waiting for the caller, which the server cannot see.
+      await aside.run('set innodb_lock_wait_timeout = 0')
+      await aside.run(
+        `insert ignore into ${LOCKS} (name, stripe) values ${rows}`,
+        rows.map(() => name),
+      )
+    }).catch((error) => (hasCode(error, 'BUSY') ? undefined : Promise.reject(error)))
   }
 
   async #tryToTake(link: Link, name: string, mode: LockMode): Promise<boolean> {
     const update = `update ${LOCKS} set turn = turn + 1 where name = ?`
-    if (mode === 'exclusive')
-      return (await link.run(update, [name])) >= (this.isClustered ? STRIPES_IN_A_CLUSTER : 1)
+    if (mode === 'exclusive') return (await link.run(update, [name])) >= this.#stripes
     if (!this.isClustered) {
       return (await link.column(`select 1 ${FROM_ITS_ROW} lock in share mode`, [name])).length > 0
     }
     return (await link.run(`${update} and stripe = ?`, [name, stripeOf(link)])) > 0
   }
 
-  #aside(sql: string, parameters: string[] = []): Promise<unknown> {
-    return retrying(() => this.pool.aside((link) => link.run(sql, parameters)))
+  #aside(work: (aside: Link) => Promise<unknown>): Promise<unknown> {
+    return retrying(() => this.pool.aside(work))
   }
 }
 

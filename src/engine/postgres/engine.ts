@@ -1,8 +1,5 @@
-import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
-import QuickLRU from 'quick-lru'
 import { StoreError } from '../../errors.js'
-import { getOrAdd } from '../../values/objects.js'
 import type { Dialect } from '../dialect.js'
 import type {
   BeginOptions,
@@ -20,6 +17,7 @@ import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
 import { postgresDialect } from './dialect.js'
 import { postgresDriver } from './driver.js'
+import { Locks } from './locks.js'
 import { PostgresTables } from './tables.js'
 
 export async function openPostgres(url: string, options: EngineOptions): Promise<Engine> {
@@ -29,16 +27,14 @@ export async function openPostgres(url: string, options: EngineOptions): Promise
 class PostgresEngine extends ServerEngine {
   readonly dialect: Dialect = postgresDialect
   readonly tables: Tables = new PostgresTables()
-  /** Advisory locks span the database, and each schema is a store of its own. */
-  #schema = ''
-  readonly #lockIds = new QuickLRU<string, bigint>({ maxSize: 1000 })
+  #locks = new Locks('', this.options.timeout)
 
   async adopt(): Promise<void> {
     const [[encoding, schema] = []] = await this.session.rows(
       "select current_setting('server_encoding'), current_schema()",
       [],
     )
-    this.#schema = String(schema)
+    this.#locks = new Locks(String(schema), this.options.timeout)
     if (encoding === 'UTF8') return
     const message = `${this.pool.driver.address} holds ${encoding} text. Create the database with ENCODING 'UTF8'.`
     throw new StoreError('UNSUPPORTED', message)
@@ -68,29 +64,25 @@ class PostgresEngine extends ServerEngine {
   }
 
   protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
-    if (snapshot) return void (await link.run('begin isolation level repeatable read read only'))
+    // The snapshot is taken at the first select.
+    if (snapshot) return void (await link.run('begin isolation level repeatable read read only; select 1'))
     if (sharing === undefined) return void (await link.run('begin'))
     const [answer] = await link.column(
-      `begin; ${this.#lockSql(sharing, 'shared')}; ${asking ?? 'select null'}`,
+      `begin; ${this.#locks.sql(sharing, 'shared')}; ${asking ?? 'select null'}`,
       [],
     )
     return answer ?? undefined
   }
 
-  protected lock(link: Link, name: string, mode: LockMode): Promise<unknown> {
-    return link.run(this.#lockSql(name, mode))
+  protected lock(link: Link, name: string, mode: LockMode, isFirst: boolean): Promise<unknown> {
+    return mode === 'shared' || isFirst ? link.run(this.#locks.sql(name, mode)) : this.#locks.own(link, name)
+  }
+
+  protected tryLock(link: Link, name: string): Promise<boolean> {
+    return this.#locks.ownIfFree(link, name)
   }
 
   protected define(link: Link, sql: string): Promise<unknown> {
     return link.run(sql)
-  }
-
-  #lockSql(name: string, mode: LockMode): string {
-    const id = getOrAdd(
-      this.#lockIds,
-      name,
-      () => createHash('sha256').update(`${this.#schema}\0${name}`).digest().readBigUInt64BE() >> 1n,
-    )
-    return `select pg_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${id})`
   }
 }

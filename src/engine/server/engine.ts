@@ -21,6 +21,7 @@ export abstract class ServerEngine implements Engine {
   abstract readonly dialect: Dialect
   abstract readonly tables: Tables
   readonly isConcurrent: boolean = true
+  readonly poolSize: number
   readonly handle: unknown
   protected readonly pool: Pool
 
@@ -28,7 +29,7 @@ export abstract class ServerEngine implements Engine {
     rows: (sql, parameters) => this.#read((link) => link.rows(sql, parameters)),
     column: (sql, parameters) => this.#read((link) => link.column(sql, parameters)),
     run: (sql, parameters) => this.#write((link) => link.run(sql, parameters)),
-    query: (...statement) => this.#write((link) => link.query(...statement)),
+    query: (sql, ...rest) => this.#write((link) => link.query(sql, ...rest), /^\s*select\b/i.test(sql)),
   }
 
   constructor(
@@ -36,6 +37,7 @@ export abstract class ServerEngine implements Engine {
     readonly options: EngineOptions,
   ) {
     this.pool = new Pool(driver, options.timeout)
+    this.poolSize = driver.poolSize
     this.handle = driver.pool
   }
 
@@ -46,7 +48,9 @@ export abstract class ServerEngine implements Engine {
   abstract faults(session: Session): Promise<string[]>
   abstract vacuum(): Promise<void>
   protected abstract start(link: Link, options: BeginOptions): Promise<unknown>
-  protected abstract lock(link: Link, name: string, mode: LockMode): Promise<unknown>
+  /** A transaction's first lock cannot close a deadlock. */
+  protected abstract lock(link: Link, name: string, mode: LockMode, isFirst: boolean): Promise<unknown>
+  protected abstract tryLock(link: Link, name: string): Promise<boolean>
   protected abstract define(link: Link, sql: string): Promise<unknown>
 
   async begin(options: BeginOptions = {}): Promise<Connection> {
@@ -62,6 +66,7 @@ export abstract class ServerEngine implements Engine {
       await this.#rollBack(link)
       this.pool.release(link)
     }
+    let locks = sharing === undefined ? 0 : 1
     return {
       locksRows: !snapshot,
       answer,
@@ -74,8 +79,10 @@ export abstract class ServerEngine implements Engine {
       query: (...statement) => link.query(...statement),
       define: (sql) => this.define(link, sql),
       lock: async (name, mode) => {
-        if (!snapshot && !(name === sharing && mode === 'shared')) await this.lock(link, name, mode)
+        if (!snapshot && !(name === sharing && mode === 'shared'))
+          await this.lock(link, name, mode, locks++ === 0)
       },
+      tryLock: (name) => this.tryLock(link, name),
       rollback,
       commit: async () => {
         const known = link.failure
@@ -106,24 +113,13 @@ export abstract class ServerEngine implements Engine {
   }
 
   #read<T>(read: (link: Link) => Promise<T>): Promise<T> {
-    return retrying(async () => {
-      const [link, result] = await this.pool.lease(read)
-      this.pool.release(link)
-      return result
-    })
+    return retrying(() => this.pool.read(read))
   }
 
-  #write<T>(write: (link: Link) => Promise<T>): Promise<T> {
-    return retrying(async () => {
-      const [link] = await this.pool.lease(async () => {})
-      try {
-        return await write(link)
-      } catch (error) {
-        throw inDoubt(error)
-      } finally {
-        this.pool.release(link)
-      }
-    })
+  /** Even a select may call a function that writes, so none of these is repeated. */
+  #write<T>(write: (link: Link) => Promise<T>, isSelect = false): Promise<T> {
+    const statement = (link: Link): Promise<T> => write(link).catch((error) => Promise.reject(inDoubt(error)))
+    return retrying(() => (isSelect ? this.pool.read(statement, false) : this.pool.runOnce(statement)))
   }
 }
 

@@ -20,7 +20,8 @@ export class Link implements Session {
   /** The error that broke the connection, or that ended its transaction. */
   failure: StoreError | undefined
   #sent = 0
-  #isWaiting = false
+  /** When the statement under way was sent. */
+  waitingSince: number | undefined
 
   constructor(
     readonly driver: Driver,
@@ -34,7 +35,7 @@ export class Link implements Session {
   /** Changes whenever the connection shows life, and is `undefined` when no answer is due. */
   get pulse(): string | undefined {
     const { bytesRead, writableLength } = this.wire.socket
-    return this.#isWaiting ? `${this.#sent} ${bytesRead} ${writableLength}` : undefined
+    return this.waitingSince === undefined ? undefined : `${this.#sent} ${bytesRead} ${writableLength}`
   }
 
   /** Keeps a connection in an unknown state from being used again. */
@@ -71,7 +72,7 @@ export class Link implements Session {
 
   async #await<T>(answer: Promise<T>): Promise<T> {
     this.#sent++
-    this.#isWaiting = true
+    this.waitingSince = performance.now()
     try {
       return await answer
     } catch (cause) {
@@ -79,7 +80,7 @@ export class Link implements Session {
       if (error instanceof Collision || error.code === 'CONNECTION') this.failure = error
       throw error
     } finally {
-      this.#isWaiting = false
+      this.waitingSince = undefined
     }
   }
 }

@@ -1,10 +1,13 @@
-import { hasCode, StoreError } from '../../errors.js'
-import { Turns } from '../turns.js'
+import { hasCode, type StoreError } from '../../errors.js'
+import { poolExhausted, Turns } from '../turns.js'
 import { type Driver, patience, type Wire } from './driver.js'
 import { Link, translateError } from './link.js'
+import { SpareConnection, type SpareRead } from './spare-connection.js'
 import { Watchdog } from './watchdog.js'
 
 const KEPT_AT_HAND_MS = 10
+/** A statement that takes this long is likely to be waiting for a lock. */
+const STALLED_AFTER_MS = 100
 /** Taken now, so that a test's fake timers cannot keep a connection from the pool. */
 const { setTimeout, clearTimeout } = globalThis
 
@@ -16,6 +19,12 @@ export class Pool {
   readonly #watchdog: Watchdog
   /** Connections just used. The next call mostly follows at once, and is spared the driver's pool. */
   readonly #atHand: Link[] = []
+  /** The connections that are lent for more than a read. */
+  readonly #leased = new Set<Link>()
+  readonly #spare = new SpareConnection(
+    () => this.#isStalled(),
+    (work) => this.aside(work),
+  )
   #timer: NodeJS.Timeout | undefined
 
   constructor(
@@ -33,10 +42,43 @@ export class Pool {
   async lease<T>(first: (link: Link) => Promise<T>): Promise<[Link, T]> {
     const turn = this.#turns.acquire()
     if (turn) await turn.catch((cause) => Promise.reject(this.#exhausted(cause)))
+    return this.#inTurn(first, this.#leased)
+  }
+
+  async runOnce<T>(statement: (link: Link) => Promise<T>): Promise<T> {
+    return this.#runAndRelease(await this.lease(async () => {}), statement)
+  }
+
+  /** Runs one statement that reads, which writers that wait for locks must not hold up. */
+  read<T>(statement: (link: Link) => Promise<T>, isRepeatable = true): Promise<T> {
+    const inTurn = async (): Promise<T> => {
+      if (!isRepeatable) return this.#runAndRelease(await this.#inTurn(async () => {}), statement)
+      const [link, result] = await this.#inTurn(statement)
+      this.release(link)
+      return result
+    }
+    const turn = this.#turns.acquire()
+    if (!turn) return inTurn()
+    return new Promise((resolve, reject) => {
+      const onSpare: SpareRead = (link) => statement(link).then(resolve, reject)
+      this.#spare.offer(onSpare)
+      turn.then(
+        () => (this.#spare.withdraw(onSpare) ? resolve(inTurn()) : this.#turns.release(false)),
+        (cause) => this.#spare.withdraw(onSpare) && reject(this.#exhausted(cause)),
+      )
+    })
+  }
+
+  #runAndRelease<T>([link]: [Link, unknown], statement: (link: Link) => Promise<T>): Promise<T> {
+    return statement(link).finally(() => this.release(link))
+  }
+
+  async #inTurn<T>(first: (link: Link) => Promise<T>, leased?: Set<Link>): Promise<[Link, T]> {
     try {
       for (;;) {
         const link = this.#atHand.pop() ?? (await this.#fromDriver())
         const known = link.sessionId !== undefined
+        leased?.add(link)
         try {
           if (!known) await link.setUp()
           return [link, await first(link)]
@@ -52,6 +94,7 @@ export class Pool {
   }
 
   release(link: Link): void {
+    this.#leased.delete(link)
     if (link.isBroken) this.#giveBack(link)
     else {
       link.failure = undefined
@@ -76,6 +119,7 @@ export class Pool {
 
   async close(): Promise<void> {
     this.#watchdog.stop()
+    this.#spare.close()
     this.#giveAllBack()
     let timer: NodeJS.Timeout | undefined
     // A polite goodbye to a server that has gone would never be answered.
@@ -107,7 +151,13 @@ export class Pool {
     return link
   }
 
+  #isStalled(): boolean {
+    const longAgo = performance.now() - STALLED_AFTER_MS
+    return [...this.#leased].some(({ waitingSince = Infinity }) => waitingSince <= longAgo)
+  }
+
   #giveBack(link: Link): void {
+    this.#leased.delete(link)
     this.#watchdog.forget(link)
     link.wire.release(!link.isBroken && link.sessionId !== undefined)
     link.failure = undefined
@@ -118,9 +168,6 @@ export class Pool {
   }
 
   #exhausted(cause: unknown): StoreError {
-    const message =
-      `All ${this.driver.poolSize} connections stayed in use for ${this.timeout} ms. ` +
-      'End open transactions, or raise the timeout option or the size of the pool.'
-    return new StoreError('BUSY', message, { cause })
+    return poolExhausted(this.driver.poolSize, this.timeout, cause)
   }
 }

@@ -34,6 +34,10 @@ export class SqliteConnection implements Connection {
 
   lock(): void {}
 
+  tryLock(): boolean {
+    return true
+  }
+
   backup(path: string): Promise<unknown> {
     return this.session.driver.backup(path).catch((error) => Promise.reject(translateError(error, path)))
   }

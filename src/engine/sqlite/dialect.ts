@@ -36,6 +36,10 @@ export const sqliteDialect: Dialect = {
   ...ON_CONFLICT,
   inList: (column, texts) => sql`${column} in (select value from json_each(${JSON.stringify(texts)}))`,
   likeSubject: (text) => text,
+  // The cast stops at the ends of 64 bits, which lie beyond every operand.
+  integerIn: (text) =>
+    sql`case when ${text} = '0' or (${text} glob '[1-9]*' or ${text} glob '-[1-9]*')
+      and substr(${text}, 2) not glob '*[^0-9]*' then cast(${text} as integer) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
   unplanned: (value) => value,
   withoutIndex: (column) => sql`+${column}`,

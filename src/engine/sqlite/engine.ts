@@ -1,4 +1,4 @@
-import { mkdirSync, statSync } from 'node:fs'
+import { mkdirSync, realpathSync, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
@@ -22,6 +22,7 @@ import { sqliteDialect } from './dialect.js'
 import { translateError } from './errors.js'
 import { SqliteSession } from './session.js'
 import { SqliteTables } from './tables.js'
+import { machineTime, WaitingFile } from './waiting-file.js'
 
 const MEMORY = ':memory:'
 const LONGEST_PAUSE_MS = 8
@@ -57,10 +58,12 @@ class SqliteEngine implements Engine {
   readonly dialect: Dialect = sqliteDialect
   readonly tables: Tables
   readonly isConcurrent: boolean = false
+  readonly poolSize: number = Infinity
   readonly #main: SqliteSession
   /** Held while `#main` is in a transaction. */
   readonly #lock: Turns
   #isTurnKept = false
+  readonly #waiting: WaitingFile | undefined
   /** Serves reads meanwhile, so that they neither wait nor see uncommitted writes. */
   #spare: SqliteSession | undefined
 
@@ -82,6 +85,7 @@ class SqliteEngine implements Engine {
     this.#main = openSession(path, options)
     this.tables = new SqliteTables(this.#main.driver)
     this.#lock = new Turns(options.timeout)
+    this.#waiting = path === MEMORY || options.readonly ? undefined : new WaitingFile(realpathSync(path))
   }
 
   get handle(): Driver.Database {
@@ -215,20 +219,29 @@ class SqliteEngine implements Engine {
     const turn = this.#lock.acquire()
     if (turn) await turn
     try {
-      return await this.#poll(attempt, this.#lock.deadline(since))
+      return await this.#poll(attempt, this.#lock.deadline(since), this.#waiting)
     } catch (error) {
       this.#lock.release(!hasCode(error, 'BUSY'))
       throw error
     }
   }
 
-  async #poll<T>(attempt: () => T, deadline: number): Promise<T> {
+  /** A writer passes `waiting`, to take turns with those of other processes. */
+  async #poll<T>(attempt: () => T, deadline: number, waiting?: WaitingFile): Promise<T> {
+    const since = machineTime()
     for (let tries = 1; ; tries++) {
+      const isLast = performance.now() >= deadline
       try {
-        return attempt()
+        if (isLast || !waiting || waiting.mayTry(since)) {
+          const result = attempt()
+          waiting?.stopWaiting(true)
+          return result
+        }
       } catch (error) {
-        if (!hasCode(error, 'BUSY')) throw error
-        if (performance.now() >= deadline) throw busy(this.options.timeout, error.cause)
+        if (isLast || !hasCode(error, 'BUSY')) {
+          waiting?.stopWaiting(false)
+          throw hasCode(error, 'BUSY') ? busy(this.options.timeout, error.cause) : error
+        }
       }
       await sleep(1 + Math.random() * Math.min(tries, LONGEST_PAUSE_MS))
     }

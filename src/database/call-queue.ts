@@ -1,0 +1,232 @@
+import { busy } from '../engine/turns.js'
+import { hasCode } from '../errors.js'
+import type { Call } from './calls.js'
+import { Headroom } from './headroom.js'
+import { Lanes, later, type Target } from './lanes.js'
+
+/** Taken now, so that a test's fake timers cannot stop a turn from ending. */
+const { nextTick } = process
+const SHORTEST_CHECK_MS = 10
+
+export interface Access {
+  /** Without one, it touches the whole store. */
+  readonly target?: Target | undefined
+  readonly writes: boolean
+  /** It runs a callback, which may go on to touch anything. */
+  readonly isTransaction?: boolean
+}
+
+/** A call's place in the order of calls. */
+export class Ticket {
+  hasEnded = false
+  /** Where later calls find it, if they are to wait for it. */
+  lanes: Lanes<Ticket> | undefined
+  /** It is in line for the one writer's lock, which keeps the order of the writes from here on. */
+  isHandedOver = false
+  /** It gave up on a lock, or waited for a call that did. */
+  gaveUp = false
+  wait: Wait | undefined
+  followers: Wait[] | undefined
+
+  constructor(
+    readonly number: number,
+    /** The turn of the event loop in which it was called. */
+    readonly turn: number,
+    readonly target: Target | undefined,
+    readonly call: Call,
+  ) {}
+}
+
+export interface WaitOptions {
+  /** A call that may be waiting for this one, so that a read must not wait for it. */
+  readonly passes?: Call | undefined
+  /** For a waiter that holds locks: what to do once the calls ahead have stood still for so long. */
+  readonly onStall?: { readonly milliseconds: number; act(): void } | undefined
+}
+
+interface Wait {
+  readonly ticket: Ticket
+  readonly access: Access
+  readonly since: number
+  readonly passes: WaitOptions['passes']
+  onStall: WaitOptions['onStall']
+  /** The call just ahead, and the running call at the head of that line. */
+  blocker: Ticket
+  head: Ticket
+  resolve(): void
+  reject(error: unknown): void
+}
+
+/** Keeps calls that touch the same entry in the order made. `docs/architecture.md` gives the rule. */
+export class CallQueue {
+  readonly headroom: Headroom
+  readonly #writes = new Lanes<Ticket>()
+  readonly #reads = new Lanes<Ticket>()
+  /** Reads that name no keys. */
+  readonly #searches = new Lanes<Ticket>()
+  /** With one writer: transactions that are not yet in line for its lock. Only writes wait for them. */
+  readonly #beginning = new Lanes<Ticket>()
+  readonly #waits = new Set<Wait>()
+  #tickets = 0
+  #turn = 0
+  #isTurnEnding = false
+  #timer: NodeJS.Timeout | undefined
+  #checkAt = Infinity
+
+  constructor(
+    readonly timeout: number,
+    readonly isConcurrent: boolean,
+    connections: number,
+  ) {
+    this.headroom = new Headroom(timeout, connections, () =>
+      Math.min(this.#writes.first, this.#reads.first, this.#searches.first),
+    )
+  }
+
+  hasWrites(name: string): boolean {
+    return this.#writes.has(name)
+  }
+
+  /** Marks this moment, for a call that no later one waits for. */
+  ticket(call: Call, target?: Target): Ticket {
+    return new Ticket(++this.#tickets, this.#turn, target, call)
+  }
+
+  /** Later calls that conflict with `access` wait, until `leave`. */
+  enter({ target, writes }: Access, call: Call): Ticket {
+    const ticket = this.ticket(call, target)
+    if (!writes) ticket.lanes = target?.keys ? this.#reads : this.#searches
+    else if (target) ticket.lanes = this.#writes
+    // On a server nobody knows what a transaction will touch. Its own calls wait, each for its part.
+    else if (!this.isConcurrent) ticket.lanes = this.#beginning
+    ticket.lanes?.add(ticket)
+    if (ticket.lanes === this.#searches) this.#endTurnSoon()
+    return ticket
+  }
+
+  /** Resolves when the calls before `ticket` that conflict with `access` have ended. Without any, gives no promise. */
+  wait(ticket: Ticket, access: Access, options?: WaitOptions): Promise<void> | undefined {
+    const blocker = this.#blockerOf(ticket, access)
+    if (!blocker) return undefined
+    return new Promise((resolve, reject) => {
+      const { passes, onStall } = options ?? {}
+      const since = performance.now()
+      const wait: Wait = { ticket, access, since, passes, onStall, blocker, head: blocker, resolve, reject }
+      ticket.wait = wait
+      this.#waits.add(wait)
+      this.#follow(wait, blocker)
+    })
+  }
+
+  /** With one writer, the next write can line up behind this one at once, and share its commit. */
+  handOver(ticket: Ticket): void {
+    if (this.isConcurrent || ticket.isHandedOver) return
+    ticket.isHandedOver = true
+    if (ticket.lanes === this.#beginning) this.leave(ticket)
+    else this.#wake(ticket)
+  }
+
+  leave(ticket: Ticket, error?: unknown): void {
+    if (ticket.hasEnded) return
+    ticket.hasEnded = true
+    ticket.gaveUp = hasCode(error, 'BUSY') || (ticket.gaveUp && ticket.lanes !== this.#writes)
+    ticket.lanes?.remove(ticket)
+    this.#wake(ticket)
+    this.headroom.admitWaiting()
+  }
+
+  #blockerOf({ number, turn }: Ticket, { target, writes, isTransaction }: Access): Ticket | undefined {
+    if (!writes) return this.#writes.lastBefore(number, target)
+    if (this.isConcurrent && !target) return undefined
+    // The one writer cannot wait once it has begun, so it waits now for all that it might touch.
+    const reach = isTransaction && !this.isConcurrent ? undefined : target
+    const write = this.isConcurrent
+      ? this.#writes.lastBefore(number, target)
+      : later(this.#writes.lastBefore(number), this.#beginning.lastBefore(number))
+    const search = this.#searches.lastBefore(number, reach)
+    return later(
+      later(write?.isHandedOver ? undefined : write, this.#reads.lastBefore(number, reach)),
+      search?.turn === turn ? search : undefined,
+    )
+  }
+
+  #follow(wait: Wait, blocker: Ticket): void {
+    wait.blocker = blocker
+    blocker.followers ??= []
+    blocker.followers.push(wait)
+    this.#check(wait, performance.now())
+  }
+
+  #wake(ticket: Ticket): void {
+    const { followers } = ticket
+    if (!followers) return
+    ticket.followers = undefined
+    for (const wait of followers) {
+      if (!this.#waits.has(wait)) continue
+      wait.ticket.gaveUp ||= ticket.gaveUp
+      const blocker = this.#blockerOf(wait.ticket, wait.access)
+      // Otherwise each write in a line would wait out the timeout in turn.
+      if (ticket.gaveUp && wait.access.writes && performance.now() - wait.since >= this.timeout)
+        this.#finish(wait, busy(this.timeout))
+      else if (blocker) this.#follow(wait, blocker)
+      else this.#finish(wait)
+    }
+  }
+
+  /** A call waits for as long as the line moves. A callback that is stuck could be waiting for this very call. */
+  #check(wait: Wait, now: number): void {
+    const { access, since, onStall } = wait
+    wait.head = wait.blocker.wait?.head ?? wait.blocker
+    const { call, hasEnded } = wait.head
+    const idleSince = hasEnded ? Infinity : call.idleSince
+    const deadline = (access.writes ? Math.max(since, idleSince) : idleSince) + this.timeout
+    if (deadline <= now || (!access.writes && call === wait.passes)) {
+      this.#finish(wait, access.writes ? busy(this.timeout) : undefined)
+      return
+    }
+    this.#checkBy(Math.min(deadline, now + Math.max(this.timeout, SHORTEST_CHECK_MS)), now)
+    if (!onStall) return
+    const stalledAt =
+      Math.max(since, call.movedAt, call.transaction?.activity.movedAt ?? 0) + onStall.milliseconds
+    if (stalledAt > now) this.#checkBy(stalledAt, now)
+    else {
+      wait.onStall = undefined
+      onStall.act()
+    }
+  }
+
+  #checkBy(time: number, now: number): void {
+    if (time >= this.#checkAt) return
+    clearTimeout(this.#timer)
+    this.#checkAt = time
+    this.#timer = setTimeout(() => {
+      this.#checkAt = Infinity
+      const now = performance.now()
+      for (const wait of this.#waits) this.#check(wait, now)
+    }, time - now)
+  }
+
+  #finish(wait: Wait, error?: unknown): void {
+    if (wait.ticket.wait === wait) wait.ticket.wait = undefined
+    this.#waits.delete(wait)
+    if (this.#waits.size === 0) {
+      clearTimeout(this.#timer)
+      this.#checkAt = Infinity
+    }
+    wait.ticket.call.moved()
+    if (error) wait.reject(error)
+    else wait.resolve()
+  }
+
+  /** A turn lasts until the promises that are ready have all run. */
+  #endTurnSoon(): void {
+    if (this.#isTurnEnding) return
+    this.#isTurnEnding = true
+    void Promise.resolve().then(() =>
+      nextTick(() => {
+        this.#isTurnEnding = false
+        this.#turn++
+      }),
+    )
+  }
+}

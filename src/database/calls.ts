@@ -1,0 +1,99 @@
+import { StoreError } from '../errors.js'
+import { Activity } from './activity.js'
+import type { Ambient } from './ambient.js'
+import type { Transaction } from './transaction.js'
+
+/** One public call, or one run of a listener or an error handler. */
+export class Call extends Activity {
+  hasEnded = false
+  /** It was made before `close`, or on behalf of a call that was. */
+  isAdmitted = false
+  /** It is an error handler's run, or was made by one. Its failures must not call the handlers again. */
+  isReporting = false
+  /** The last transaction that it began. */
+  transaction: Transaction | undefined
+}
+
+export function closedError(): StoreError {
+  return new StoreError('CLOSED', 'The store is closed. Call connect() again.')
+}
+
+/** The calls and transactions under way, which `close` waits for. */
+export class Calls {
+  isClosing = false
+  readonly #calls = new Set<Call>()
+  readonly #transactions = new Set<Transaction>()
+  #onEmpty: (() => void) | undefined
+
+  constructor(
+    readonly ambient: Ambient,
+    readonly timeout: number,
+  ) {}
+
+  /** A call that is being made now. Once the store is closing, only those under way can make more. */
+  create(isInTransaction: boolean): Call {
+    const call = new Call()
+    const parent = this.ambient.current?.call
+    const isForParent = parent !== undefined && !parent.hasEnded
+    call.isAdmitted = !this.isClosing || isInTransaction || (isForParent && parent.isAdmitted)
+    call.isReporting = isForParent && parent.isReporting
+    return call
+  }
+
+  add(call: Call): void {
+    if (this.isClosing) call.moved()
+    this.#calls.add(call)
+  }
+
+  end(call: Call): void {
+    call.hasEnded = true
+    this.#calls.delete(call)
+    if (this.#isEmpty) this.#onEmpty?.()
+  }
+
+  addTransaction(transaction: Transaction): void {
+    this.#transactions.add(transaction)
+  }
+
+  endTransaction(transaction: Transaction): void {
+    this.#transactions.delete(transaction)
+    if (this.#isEmpty) this.#onEmpty?.()
+  }
+
+  /** Runs a listener, or an error handler for the call that `failed`, outside any transaction. */
+  notify(handler: () => unknown, failed?: Pick<Call, 'isAdmitted'>): unknown {
+    if (!failed && !this.isClosing) return this.ambient.outside(handler)
+    const call = new Call()
+    call.isAdmitted = failed?.isAdmitted ?? true
+    call.isReporting = failed !== undefined
+    // Any earlier, it could be the one that awaits the closing.
+    if (this.isClosing && call.isAdmitted) this.add(call)
+    return this.ambient.outside(() => this.ambient.within(call, handler)).finally(() => this.end(call))
+  }
+
+  /** Waits for all that is under way, but for what stands idle in the user's code for `timeout`. */
+  async drain(): Promise<void> {
+    this.isClosing = true
+    // The call that is closing the store may not have been added yet.
+    await undefined
+    while (!this.#isEmpty) {
+      const start = performance.now()
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, this.timeout)
+        this.#onEmpty = (): void => {
+          clearTimeout(timer)
+          resolve()
+        }
+      })
+      for (const open of this.#transactions) if (open.activity.idleSince <= start) await open.rollback()
+      for (const call of this.#calls) {
+        if (call.idleSince <= start && !(call.transaction && this.#transactions.has(call.transaction)))
+          this.end(call)
+      }
+    }
+  }
+
+  get #isEmpty(): boolean {
+    return this.#calls.size === 0 && this.#transactions.size === 0
+  }
+}

@@ -1,0 +1,81 @@
+import { retrying } from '../engine/retry.js'
+import { Collision } from '../errors.js'
+import type { Access, Ticket } from './call-queue.js'
+import type { Database } from './database.js'
+import type { Origin, Rerun, Transaction } from './transaction.js'
+
+/** How long a transaction that can be run again keeps its locks while the calls ahead of it stand still. */
+const STALL_MS = 250
+
+/** Begins a transaction whose own calls come after those made before its ticket. */
+export async function beginAtTicket(
+  database: Database,
+  origin: Origin & { ticket: Ticket },
+): Promise<Transaction> {
+  const { queue } = database
+  const { ticket, snapshot, rerun } = origin
+  const admitted = snapshot ? undefined : queue.headroom.enter(ticket.number)
+  if (admitted) await admitted
+  const leave = (): void => queue.headroom.leave(ticket.number)
+  const beginning = database.begin({ snapshot }, ticket, rerun)
+  if (!snapshot) queue.handOver(ticket)
+  const transaction = await beginning.catch((error) => {
+    leave()
+    throw error
+  })
+  transaction.afterwards(leave)
+  // No later write can reach a snapshot, so none need wait for it.
+  if (snapshot) queue.leave(ticket)
+  return transaction
+}
+
+/** Begins a transaction for `run` to complete, and another after each collision unless `once`. */
+export function runUntilNoCollision<T>(
+  database: Database,
+  ticket: Ticket,
+  { once, snapshot }: { once: boolean | undefined; snapshot: boolean },
+  run: (transaction: Transaction) => Promise<T>,
+): Promise<T> {
+  const rerun: Rerun | undefined = once ? undefined : { locks: new Set() }
+  const attempt = async (): Promise<T> => {
+    if (rerun?.after) await rerun.after
+    const transaction = await beginAtTicket(database, { ticket, snapshot, rerun })
+    try {
+      for (const name of [...(rerun?.locks ?? [])].sort()) await transaction.own(name)
+      return await run(transaction)
+    } catch (error) {
+      await transaction.rollback()
+      // The callback may have caught the collision, and thrown something else.
+      throw transaction.failure instanceof Collision ? transaction.failure : error
+    }
+  }
+  return once ? attempt() : retrying(attempt)
+}
+
+/**
+ * Waits for the calls made before the transaction that conflict with one of its steps. The server cannot
+ * see this wait, and so not a deadlock that passes through it. If they stand still, the transaction gives way.
+ */
+export function waitInTransaction(
+  { engine, queue, settings }: Database,
+  transaction: Transaction,
+  access: Access,
+): Promise<void> | undefined {
+  const { ticket, rerun, snapshot } = transaction.origin
+  if (!engine.isConcurrent || !ticket || !access.target || snapshot) return undefined
+  if (!transaction.mayHoldLocks) return queue.wait(ticket, access)
+  let giveWay: (error: Collision) => void
+  const act = (): void => {
+    if (rerun) rerun.after = earlier
+    giveWay(transaction.giveWay('It held locks while it waited for an earlier call that was itself held up.'))
+  }
+  const milliseconds = Math.max(Math.min(rerun ? STALL_MS : Infinity, settings.timeout / 2), 1)
+  const earlier = queue.wait(ticket, access, { onStall: { milliseconds, act } })
+  return (
+    earlier &&
+    new Promise((resolve, reject) => {
+      giveWay = reject
+      earlier.then(resolve, reject)
+    })
+  )
+}

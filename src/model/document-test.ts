@@ -1,0 +1,85 @@
+import { hasCode, inDocument } from '../errors.js'
+import { effectiveOrder } from '../search/parse-order.js'
+import type { Clause, OrderTerm, Query } from '../search/query.js'
+import type { Position } from '../search/source.js'
+import { type Predicate, predicateOf } from '../search/text-tests.js'
+import { parseStored } from '../values/decode.js'
+import { compareCodePoints } from '../values/sort-key.js'
+import type { Stored } from '../values/stored.js'
+import type { FieldColumn } from './field-column.js'
+import { KEY, keyPredicate } from './key-column.js'
+import type { Layout } from './layout.js'
+
+/** The document is parsed only if a field is asked for. */
+interface Subject {
+  readonly key: string
+  readonly text: string
+  document?: Stored
+}
+
+/** Answers a search from a document itself, as the index would if it were in step. */
+export class DocumentTest {
+  readonly #holds: Predicate<Subject>
+  readonly #order: readonly OrderTerm[]
+
+  /** The layout must have every field that the query names. */
+  constructor(
+    readonly layout: Layout,
+    { conditions, order }: Query,
+  ) {
+    this.#holds = predicateOf({ kind: 'and', parts: conditions }, (clause: Clause) => this.#ofClause(clause))
+    this.#order = effectiveOrder(order, KEY)
+  }
+
+  /** Where the document stands in the order, or `undefined` if it is no match. */
+  positionOf(key: string, text: string): Position | undefined {
+    const subject: Subject = { key, text }
+    try {
+      if (this.#holds(subject) !== true) return undefined
+      return this.#order.map(({ field }) =>
+        field === KEY ? key : (this.#sortKeys(field, subject)[0] ?? null),
+      )
+    } catch (error) {
+      // A value that no index could hold meets no condition.
+      if (hasCode(error, 'INVALID_VALUE', 'LIMIT')) return undefined
+      throw inDocument(error, this.layout.model, key)
+    }
+  }
+
+  compare(a: Position, b: Position): number {
+    for (const [at, { descending }] of this.#order.entries()) {
+      // No key or sort key is empty.
+      const sign = compareCodePoints(a[at] ?? '', b[at] ?? '')
+      if (sign !== 0) return descending ? -sign : sign
+    }
+    return 0
+  }
+
+  #ofClause(clause: Clause): Predicate<Subject> {
+    const { field } = clause as Exclude<Clause, { kind: 'sql' }>
+    if (clause.kind !== 'field')
+      return (subject) => field !== KEY && this.#sortKeys(field, subject).length === 0
+    if (field === KEY) {
+      const holds = predicateOf(clause.test, keyPredicate)
+      return ({ key }) => holds(key)
+    }
+    const column = this.#column(field)
+    const holds = predicateOf(clause.test, (test): Predicate<string | undefined> => {
+      const ofValue = column.predicate(test)
+      const ofNull = test.kind === 'in' && test.operands.length === 0 ? false : null
+      return (sortKey) => (sortKey === undefined ? ofNull : ofValue(sortKey))
+    })
+    return column.field.definition.multi
+      ? (subject) => this.#sortKeys(field, subject).some(holds)
+      : (subject) => holds(this.#sortKeys(field, subject)[0])
+  }
+
+  #column(field: string): FieldColumn {
+    return this.layout.columns.get(field) as FieldColumn
+  }
+
+  #sortKeys(field: string, subject: Subject): string[] {
+    subject.document ??= parseStored(subject.text)
+    return [...this.#column(field).field.sortKeysIn(subject.document).keys()]
+  }
+}

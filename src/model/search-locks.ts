@@ -1,0 +1,82 @@
+import type { Transaction } from '../database/transaction.js'
+import { quote } from '../errors.js'
+import type { Query } from '../search/query.js'
+import type { Position } from '../search/source.js'
+import type { Layout } from './layout.js'
+import { type NamedEntries, namedEntries } from './named-entries.js'
+import { lockWholeNextTime, OpenSearches, searchLockOf } from './open-searches.js'
+import { Select } from './select.js'
+import type { SelectRunner } from './select-runner.js'
+
+/** A count or an aggregate over more entries than this locks the model, rather than each of them. */
+export const MOST_LOCKED_FOR_A_TOTAL = 1000
+const MOST_ROUNDS = 4
+
+/** Keeps what a search finds in a transaction on a server true until the commit. */
+export class SearchLocks {
+  constructor(
+    readonly transaction: Transaction,
+    readonly layout: Layout,
+    readonly selects: SelectRunner,
+  ) {}
+
+  /**
+   * Returns the keys within the query's window, in order and locked. It returns none where it has locked
+   * all that could match, so that the query can be run as it is. With more than `most`, that is the model.
+   */
+  async lock(query: Query, most = Infinity): Promise<string[] | undefined> {
+    const { transaction, layout } = this
+    // This refuses a bad query before anything is locked.
+    new Select(layout, query, 'count')
+    if (query.limit === 0 || transaction.owns(layout.target)) return undefined
+    const named = namedEntries(layout, query)
+    if (named) return void (await this.#lockNamed(named))
+    // Their checks would make such transactions run again, so they take turns instead.
+    await layout.database.searchLocks.take(transaction, searchLockOf(layout.target))
+    return this.#lockMatches(query, most)
+  }
+
+  async #lockNamed({ keys, claims }: NamedEntries): Promise<void> {
+    const { transaction, layout } = this
+    await layout.documents.lockKeys(transaction, keys)
+    for (const [table, values] of claims) await table.lock(transaction, values)
+  }
+
+  async #lockMatches(query: Query, most: number): Promise<string[] | undefined> {
+    const { transaction, layout, selects } = this
+    // What the offset skips decides the window too.
+    const end = query.limit === undefined ? Infinity : query.offset + query.limit
+    const limit = Math.min(end, most + 1)
+    const front = { ...query, offset: 0, limit: Number.isSafeInteger(limit) ? limit : undefined }
+    const locked = new Set<string>()
+    for (let round = 1; ; round++) {
+      const output = end === Infinity ? 'keys' : 'places'
+      const rows = (await selects.rows(transaction.session, layout, front, output)) as [string, ...Position][]
+      if (rows.length > most)
+        return (await this.#lockModel(false)) ? undefined : this.#lockMatches(query, Infinity)
+      const keys = rows.map(([key]) => key)
+      const unlocked = keys.filter((key) => !locked.has(key))
+      if (unlocked.length === 0) {
+        const last = rows.length === end ? rows.at(-1)?.slice(1) : undefined
+        OpenSearches.add({ level: transaction, layout, query: front, found: new Set(keys), last }, selects)
+        return keys.slice(query.offset)
+      }
+      if (round === MOST_ROUNDS) return void (await this.#lockModel(true))
+      await layout.documents.lockKeys(transaction, unlocked)
+      for (const key of unlocked) locked.add(key)
+    }
+  }
+
+  /** To wait here could be a deadlock with a sharer of the lock that is waiting for its turn to search. */
+  async #lockModel(isNeeded: boolean): Promise<boolean> {
+    const { transaction, layout } = this
+    if (!(await transaction.tryToOwn(layout.target))) {
+      if (transaction.origin.rerun)
+        throw lockWholeNextTime(transaction, layout, `It needed all of ${quote(layout.model)} to itself.`)
+      if (!isNeeded) return false
+      await transaction.own(layout.target)
+    }
+    await OpenSearches.of(transaction)?.settle(transaction, layout.model)
+    return true
+  }
+}
