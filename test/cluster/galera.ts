@@ -2,8 +2,10 @@
 import { deepStrictEqual, ok } from 'node:assert'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from '../../src/index.js'
+import { runHistory } from '../history/run.js'
 import { provokeAborts } from './aborts.js'
 import { withCluster } from './nodes.js'
+import { provokeWriteSkew } from './skew.js'
 
 const SECONDS_A_PHASE = 8
 const COUNTERS = ['a', 'b', 'c']
@@ -91,7 +93,19 @@ async function countThroughAKill(nodes) {
   )
 }
 
+async function checkHistory(urls) {
+  const { events, faults } = await runHistory(urls, 60_000, { timeout: 30_000, mayConflict: true })
+  deepStrictEqual(faults.slice(0, 10), [])
+  const done = events.filter(({ error }) => !error).length
+  ok(done > 500, `only ${done} calls succeeded`)
+  console.log(
+    `The history of ${done} calls on three nodes has one order. ${events.length - done} gave CONFLICT.`,
+  )
+}
+
 await withCluster(async (nodes) => {
+  await provokeWriteSkew(nodes.map(({ url }) => url))
+  await checkHistory(nodes.map(({ url }) => url))
   await provokeAborts(nodes.map(({ url }) => url))
   await countThroughAKill(nodes)
 })
