@@ -1,12 +1,13 @@
 import { busy } from '../engine/turns.js'
 import { hasCode } from '../errors.js'
 import type { Call } from './calls.js'
+import { endOfTurn } from './end-of-turn.js'
 import { Headroom } from './headroom.js'
 import { Lanes, later, type Target } from './lanes.js'
 
-/** Taken now, so that a test's fake timers cannot stop a turn from ending. */
-const { nextTick } = process
 const SHORTEST_CHECK_MS = 10
+/** A call that has run no statement for this long may be waiting for a lock. */
+export const STALL_MS = 250
 
 export interface Access {
   /** Without one, it touches the whole store. */
@@ -14,6 +15,8 @@ export interface Access {
   readonly writes: boolean
   /** It runs a callback, which may go on to touch anything. */
   readonly isTransaction?: boolean
+  /** It is a read that may well not concern the calls ahead, so it does not wait while they stand still. */
+  readonly isImpatient?: boolean
 }
 
 /** A call's place in the order of calls. */
@@ -23,10 +26,14 @@ export class Ticket {
   lanes: Lanes<Ticket> | undefined
   /** It is in line for the one writer's lock, which keeps the order of the writes from here on. */
   isHandedOver = false
-  /** It gave up on a lock, or waited for a call that did. */
+  /** It gave up on a lock, or read the one entry of a call that did. */
   gaveUp = false
   wait: Wait | undefined
   followers: Wait[] | undefined
+  /** The open transaction that it was made outside of. */
+  leftTicket: Ticket | undefined
+  /** When it was first found at the head of a line. */
+  awaitedSince: number | undefined
 
   constructor(
     readonly number: number,
@@ -37,19 +44,17 @@ export class Ticket {
   ) {}
 }
 
-export interface WaitOptions {
-  /** A call that may be waiting for this one, so that a read must not wait for it. */
-  readonly passes?: Call | undefined
-  /** For a waiter that holds locks: what to do once the calls ahead have stood still for so long. */
-  readonly onStall?: { readonly milliseconds: number; act(): void } | undefined
+/** For a waiter that holds locks: what to do once the call ahead may have waited for a lock for so long. */
+interface OnStall {
+  readonly milliseconds: number
+  act(): void
 }
 
 interface Wait {
   readonly ticket: Ticket
   readonly access: Access
   readonly since: number
-  readonly passes: WaitOptions['passes']
-  onStall: WaitOptions['onStall']
+  onStall: OnStall | undefined
   /** The call just ahead, and the running call at the head of that line. */
   blocker: Ticket
   head: Ticket
@@ -105,13 +110,12 @@ export class CallQueue {
   }
 
   /** Resolves when the calls before `ticket` that conflict with `access` have ended. Without any, gives no promise. */
-  wait(ticket: Ticket, access: Access, options?: WaitOptions): Promise<void> | undefined {
+  wait(ticket: Ticket, access: Access, onStall?: OnStall): Promise<void> | undefined {
     const blocker = this.#blockerOf(ticket, access)
     if (!blocker) return undefined
     return new Promise((resolve, reject) => {
-      const { passes, onStall } = options ?? {}
       const since = performance.now()
-      const wait: Wait = { ticket, access, since, passes, onStall, blocker, head: blocker, resolve, reject }
+      const wait: Wait = { ticket, access, since, onStall, blocker, head: blocker, resolve, reject }
       ticket.wait = wait
       this.#waits.add(wait)
       this.#follow(wait, blocker)
@@ -129,14 +133,25 @@ export class CallQueue {
   leave(ticket: Ticket, error?: unknown): void {
     if (ticket.hasEnded) return
     ticket.hasEnded = true
-    ticket.gaveUp = hasCode(error, 'BUSY') || (ticket.gaveUp && ticket.lanes !== this.#writes)
+    ticket.gaveUp =
+      hasCode(error, 'BUSY') ||
+      (ticket.gaveUp && ticket.lanes === this.#reads && ticket.target?.keys?.length === 1)
     ticket.lanes?.remove(ticket)
     this.#wake(ticket)
     this.headroom.admitWaiting()
   }
 
-  #blockerOf({ number, turn }: Ticket, { target, writes, isTransaction }: Access): Ticket | undefined {
-    if (!writes) return this.#writes.lastBefore(number, target)
+  #blockerOf(
+    { number, turn, leftTicket }: Ticket,
+    { target, writes, isTransaction }: Access,
+  ): Ticket | undefined {
+    if (!writes) {
+      let write = this.#writes.lastBefore(number, target)
+      // The transaction may await this read, and others' later writes may be waiting for the transaction.
+      while (write && leftTicket && write.number >= leftTicket.number && write.leftTicket !== leftTicket)
+        write = this.#writes.lastBefore(write.number, target)
+      return write
+    }
     if (this.isConcurrent && !target) return undefined
     // The one writer cannot wait once it has begun, so it waits now for all that it might touch.
     const reach = isTransaction && !this.isConcurrent ? undefined : target
@@ -180,15 +195,21 @@ export class CallQueue {
     const { call, hasEnded } = wait.head
     const idleSince = hasEnded ? Infinity : call.idleSince
     const deadline = (access.writes ? Math.max(since, idleSince) : idleSince) + this.timeout
-    if (deadline <= now || (!access.writes && call === wait.passes)) {
+    if (deadline <= now) {
       this.#finish(wait, access.writes ? busy(this.timeout) : undefined)
       return
     }
     this.#checkBy(Math.min(deadline, now + Math.max(this.timeout, SHORTEST_CHECK_MS)), now)
-    if (!onStall) return
-    const stalledAt =
-      Math.max(since, call.movedAt, call.transaction?.activity.movedAt ?? 0) + onStall.milliseconds
+    if (!onStall && !access.isImpatient) return
+    wait.head.awaitedSince ??= now
+    const activity = call.transaction?.activity
+    const isInCallback = activity !== undefined && activity.idleSince < Infinity
+    const movedAt = Math.max(wait.head.awaitedSince, call.movedAt, activity?.movedAt ?? 0)
+    const stalledAt = onStall
+      ? (isInCallback ? now : Math.max(since, movedAt)) + onStall.milliseconds
+      : movedAt + STALL_MS
     if (stalledAt > now) this.#checkBy(stalledAt, now)
+    else if (!onStall) this.#finish(wait)
     else {
       wait.onStall = undefined
       onStall.act()
@@ -218,15 +239,12 @@ export class CallQueue {
     else wait.resolve()
   }
 
-  /** A turn lasts until the promises that are ready have all run. */
   #endTurnSoon(): void {
     if (this.#isTurnEnding) return
     this.#isTurnEnding = true
-    void Promise.resolve().then(() =>
-      nextTick(() => {
-        this.#isTurnEnding = false
-        this.#turn++
-      }),
-    )
+    void endOfTurn().then(() => {
+      this.#isTurnEnding = false
+      this.#turn++
+    })
   }
 }

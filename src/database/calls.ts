@@ -1,7 +1,11 @@
 import { StoreError } from '../errors.js'
 import { Activity } from './activity.js'
 import type { Ambient } from './ambient.js'
+import { endOfTurn } from './end-of-turn.js'
 import type { Transaction } from './transaction.js'
+
+/** A call is idle for a moment between any two of its steps. */
+const SHORTEST_IDLENESS_MS = 250
 
 /** One public call, or one run of a listener or an error handler. */
 export class Call extends Activity {
@@ -10,6 +14,7 @@ export class Call extends Activity {
   isAdmitted = false
   /** It is an error handler's run, or was made by one. Its failures must not call the handlers again. */
   isReporting = false
+  isHandler = false
   /** The last transaction that it began. */
   transaction: Transaction | undefined
 }
@@ -21,6 +26,8 @@ export function closedError(): StoreError {
 /** The calls and transactions under way, which `close` waits for. */
 export class Calls {
   isClosing = false
+  /** It is still the turn of the event loop in which `close` was called. */
+  hasJustBegunClosing = false
   readonly #calls = new Set<Call>()
   readonly #transactions = new Set<Transaction>()
   #onEmpty: (() => void) | undefined
@@ -66,20 +73,27 @@ export class Calls {
     const call = new Call()
     call.isAdmitted = failed?.isAdmitted ?? true
     call.isReporting = failed !== undefined
-    // Any earlier, it could be the one that awaits the closing.
+    call.isHandler = true
     if (this.isClosing && call.isAdmitted) this.add(call)
     return this.ambient.outside(() => this.ambient.within(call, handler)).finally(() => this.end(call))
+  }
+
+  /** A handler that is closing the store cannot be waited for. */
+  endHandler(): void {
+    const call = this.ambient.current?.call
+    if (call?.isHandler) this.end(call)
   }
 
   /** Waits for all that is under way, but for what stands idle in the user's code for `timeout`. */
   async drain(): Promise<void> {
     this.isClosing = true
-    // The call that is closing the store may not have been added yet.
-    await undefined
+    this.hasJustBegunClosing = true
+    await endOfTurn()
+    this.hasJustBegunClosing = false
     while (!this.#isEmpty) {
       const start = performance.now()
       await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, this.timeout)
+        const timer = setTimeout(resolve, Math.max(this.timeout, SHORTEST_IDLENESS_MS))
         this.#onEmpty = (): void => {
           clearTimeout(timer)
           resolve()

@@ -5,14 +5,14 @@ import { retrying } from '../engine/retry.js'
 import { StoreError } from '../errors.js'
 import { DefinedTypes } from '../values/defined-types.js'
 import { Ambient } from './ambient.js'
-import { CallQueue, type Ticket } from './call-queue.js'
+import { CallQueue } from './call-queue.js'
 import { Calls } from './calls.js'
 import { Changes } from './changes.js'
 import { type Contents, createFormat, readContents } from './format.js'
 import { GroupCommit } from './group-commit.js'
 import { LockOrder } from './lock-order.js'
 import { Plugins } from './plugins.js'
-import { type Rerun, Transaction } from './transaction.js'
+import { type Origin, Transaction } from './transaction.js'
 
 export interface Settings extends EngineOptions {
   maxValueBytes: number
@@ -75,23 +75,23 @@ export class Database {
   }
 
   /** Begins after the grouped writes that were called earlier. */
-  begin(options: BeginOptions | undefined, ticket: Ticket, rerun?: Rerun): Promise<Transaction> {
+  begin(options: BeginOptions | undefined, origin: Origin): Promise<Transaction> {
     this.group.seal()
-    return this.beginNow(options, ticket, rerun)
+    return this.beginNow(options, origin)
   }
 
-  async beginNow(options?: BeginOptions, ticket?: Ticket, rerun?: Rerun): Promise<Transaction> {
+  async beginNow(options?: BeginOptions, origin: Origin = {}): Promise<Transaction> {
     const connection = this.plugins.observed(await this.engine.begin(options))
-    const origin = { ticket, rerun, snapshot: options?.snapshot }
     const transaction = Transaction.outermost(connection, this.settings.timeout, origin, () =>
       this.calls.endTransaction(transaction),
     )
     this.calls.addTransaction(transaction)
-    if (ticket) ticket.call.transaction = transaction
+    if (origin.ticket) origin.ticket.call.transaction = transaction
     return transaction
   }
 
   close(): Promise<void> {
+    this.calls.endHandler()
     this.#closing ??= this.calls.drain().then(() => {
       this.isClosed = true
       this.ambient.close()

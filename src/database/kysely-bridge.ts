@@ -4,6 +4,9 @@ import type { Untyped } from '../values/objects.js'
 import { Scope } from './scope.js'
 import type { Transaction } from './transaction.js'
 
+/** Kysely awaits a connection before it hands over a query. */
+const LATE = { comesLate: true }
+
 /** A Kysely instance that shares the store's connections, and joins its transactions as models do. */
 export function kyselyOn(scope: Scope): Kysely<Untyped> {
   const driver: Driver = {
@@ -38,7 +41,7 @@ class BridgeConnection implements DatabaseConnection {
   }
 
   async begin(name?: string): Promise<void> {
-    this.#levels.push({ name, transaction: await this.#scope.call((scope) => scope.begin()) })
+    this.#levels.push({ name, transaction: await this.#scope.call((scope) => scope.begin(), LATE) })
   }
 
   async end(how: 'commit' | 'rollback', name?: string): Promise<void> {
@@ -48,7 +51,7 @@ class BridgeConnection implements DatabaseConnection {
   }
 
   executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    return this.#scope.call((scope) => scope.query(sql, parameters)) as Promise<QueryResult<Row>>
+    return this.#scope.call((scope) => scope.query(sql, parameters), LATE) as Promise<QueryResult<Row>>
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {

@@ -1,19 +1,24 @@
 import type { QueryResult } from 'kysely'
 import type { BeginOptions, MaybePromise, Parameters, Session } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
-import { hasCode, StoreError } from '../errors.js'
+import { StoreError } from '../errors.js'
 import type { Access, Ticket } from './call-queue.js'
 import { Call, closedError } from './calls.js'
 import type { Database } from './database.js'
 import type { Target } from './lanes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
-import { beginAtTicket, runUntilNoCollision, waitInTransaction } from './transaction-runs.js'
+import {
+  afterTransaction,
+  beginAtTicket,
+  runUntilNoCollision,
+  waitInTransaction,
+} from './transaction-runs.js'
 import { admit } from './user-sql.js'
 
 export type Reader<T> = (session: Session, transaction?: Transaction) => MaybePromise<T>
 
 interface TransactionOptions {
-  /** The callback cannot be run again after a collision. */
+  /** The callback consumes a stream, so it cannot be run again after a collision. */
   once?: boolean
   /** The callback only reads, and sees one moment's data. */
   snapshot?: boolean
@@ -23,8 +28,16 @@ interface TransactionOptions {
   isInternal?: boolean
 }
 
-/** A read of the whole store. */
-export const ALL_OF_THE_STORE: Access = { writes: false }
+/** A read of the whole store, or a user's statement. */
+const ALL_OF_THE_STORE: Access = { writes: false }
+const ALL_UNLESS_HELD_UP: Access = { writes: false, isImpatient: true }
+
+interface CallOptions {
+  /** The user's code that it waits for may make further calls, also while the store is closing. */
+  callsBack?: boolean
+  /** It reaches the store a few promises after the user made it, perhaps just after `close`. */
+  comesLate?: boolean
+}
 
 /** Where a call runs: in the transaction that it was made on or made from, or else by itself. */
 export class Scope {
@@ -43,20 +56,20 @@ export class Scope {
     this.#ticket = ticket
   }
 
-  /**
-   * Makes a public call: `close` waits for it, and the error handlers hear of its failure. With
-   * `callsBack`, the user's code that it waits for may make further calls while the store is closing.
-   */
-  call<T>(body: (scope: Scope) => MaybePromise<T>, callsBack = false): Promise<T> {
+  /** Makes a public call: `close` waits for it, and the error handlers hear of its failure. */
+  call<T>(body: (scope: Scope) => MaybePromise<T>, options?: CallOptions): Promise<T> {
     if (this.#call) return (async () => body(this))()
     const { database } = this
     const { calls } = database
-    const call = calls.create(calls.isClosing && this.#isInTransaction)
+    const call = calls.create(
+      calls.isClosing &&
+        (this.#isInTransaction || (options?.comesLate === true && calls.hasJustBegunClosing)),
+    )
     let result: MaybePromise<T>
     try {
       if (!call.isAdmitted) throw closedError()
       const scope = new Scope(database, this.bound, call)
-      result = callsBack ? database.ambient.within(call, () => body(scope)) : body(scope)
+      result = options?.callsBack ? database.ambient.within(call, () => body(scope)) : body(scope)
       if (!(result instanceof Promise)) return Promise.resolve(result)
     } catch (error) {
       result = Promise.reject(error)
@@ -170,7 +183,7 @@ export class Scope {
     return this.#queued(access, (ticket) => {
       const write = isGrouped
         ? database.group.add(work)
-        : retrying(async () => (await database.begin(options, ticket)).complete(work))
+        : retrying(async () => (await database.begin(options, { ticket })).complete(work))
       database.queue.handOver(ticket)
       return write
     })
@@ -214,12 +227,14 @@ export class Scope {
     const joined = this.#join()
     admit(sql, this.database.dialect, joined)
     if (!joined) return this.afterAllWrites(() => this.database.session.query(sql, parameters, true))
-    return this.#nest(joined, { writes: true }, ({ session }) => session.query(sql, parameters, true))
+    return this.#nest(joined, ALL_UNLESS_HELD_UP, ({ session }) => session.query(sql, parameters, true))
   }
 
   /** Runs what may touch anything, after the writes that were called earlier. No later call waits for it. */
-  afterAllWrites<T>(work: () => MaybePromise<T>): Promise<T> {
-    return this.#queued(ALL_OF_THE_STORE, work, false)
+  afterAllWrites<T>(work: () => MaybePromise<T>, { isImpatient = false } = {}): Promise<T> {
+    const joined = this.current()
+    if (!joined) return this.#queued(isImpatient ? ALL_UNLESS_HELD_UP : ALL_OF_THE_STORE, work, false)
+    return this.#nest(joined, ALL_UNLESS_HELD_UP, () => {}).then(work)
   }
 
   /** Does work that ends by itself, so that the call is not taken to be stuck meanwhile. */
@@ -282,29 +297,23 @@ export class Scope {
     if (isClosed) throw closedError()
     const call = this.#call ?? new Call()
     const ticket = this.#ticket ?? (holdsBack ? queue.enter(access, call) : queue.ticket(call))
-    const left = ambient.current?.left
+    const left = ambient.current?.left?.root
+    if (left?.isOpen) ticket.leftTicket = left.origin.ticket
     let failure: unknown
     call.start()
     try {
-      const earlier = queue.wait(ticket, access, left && { passes: left.origin.ticket?.call })
+      const earlier = queue.wait(ticket, access)
       if (earlier) await earlier
-      return await work(ticket)
+      const waitsForIt = left && access.writes && !engine.isConcurrent
+      return await (waitsForIt
+        ? afterTransaction(left, this.database.settings.timeout, () => work(ticket))
+        : work(ticket))
     } catch (error) {
       failure = error
-      throw left?.root.isOpen && !engine.isConcurrent ? withAdviceOnOutside(error) : error
+      throw error
     } finally {
       call.stop()
       if (!this.#ticket) queue.leave(ticket, failure)
     }
   }
-}
-
-function withAdviceOnOutside(error: unknown): unknown {
-  if (!hasCode(error, 'BUSY')) return error
-  return new StoreError(
-    'BUSY',
-    'This call was made outside a transaction that is still open, by outside() or from a handler. SQLite has ' +
-      'one writer, so it had to wait for that transaction, which must not await it. Await it afterwards.',
-    { cause: error },
-  )
 }

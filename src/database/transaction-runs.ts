@@ -1,11 +1,9 @@
+import type { MaybePromise } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
-import { Collision } from '../errors.js'
-import type { Access, Ticket } from './call-queue.js'
+import { Collision, hasCode, StoreError } from '../errors.js'
+import { type Access, STALL_MS, type Ticket } from './call-queue.js'
 import type { Database } from './database.js'
 import type { Origin, Rerun, Transaction } from './transaction.js'
-
-/** How long a transaction that can be run again keeps its locks while the calls ahead of it stand still. */
-const STALL_MS = 250
 
 /** Begins a transaction whose own calls come after those made before its ticket. */
 export async function beginAtTicket(
@@ -13,11 +11,11 @@ export async function beginAtTicket(
   origin: Origin & { ticket: Ticket },
 ): Promise<Transaction> {
   const { queue } = database
-  const { ticket, snapshot, rerun } = origin
+  const { ticket, snapshot } = origin
   const admitted = snapshot ? undefined : queue.headroom.enter(ticket.number)
   if (admitted) await admitted
   const leave = (): void => queue.headroom.leave(ticket.number)
-  const beginning = database.begin({ snapshot }, ticket, rerun)
+  const beginning = database.begin({ snapshot }, origin)
   if (!snapshot) queue.handOver(ticket)
   const transaction = await beginning.catch((error) => {
     leave()
@@ -39,7 +37,7 @@ export function runUntilNoCollision<T>(
   const rerun: Rerun | undefined = once ? undefined : { locks: new Set() }
   const attempt = async (): Promise<T> => {
     if (rerun?.after) await rerun.after
-    const transaction = await beginAtTicket(database, { ticket, snapshot, rerun })
+    const transaction = await beginAtTicket(database, { ticket, snapshot, rerun, isStream: once })
     try {
       for (const name of [...(rerun?.locks ?? [])].sort()) await transaction.own(name)
       return await run(transaction)
@@ -62,15 +60,15 @@ export function waitInTransaction(
   access: Access,
 ): Promise<void> | undefined {
   const { ticket, rerun, snapshot } = transaction.origin
-  if (!engine.isConcurrent || !ticket || !access.target || snapshot) return undefined
-  if (!transaction.mayHoldLocks) return queue.wait(ticket, access)
+  if (!engine.isConcurrent || !ticket || !(access.target || access.isImpatient) || snapshot) return undefined
+  if (!transaction.mayHoldLocks || access.isImpatient) return queue.wait(ticket, access)
   let giveWay: (error: Collision) => void
   const act = (): void => {
     if (rerun) rerun.after = earlier
     giveWay(transaction.giveWay('It held locks while it waited for an earlier call that was itself held up.'))
   }
   const milliseconds = Math.max(Math.min(rerun ? STALL_MS : Infinity, settings.timeout / 2), 1)
-  const earlier = queue.wait(ticket, access, { onStall: { milliseconds, act } })
+  const earlier = queue.wait(ticket, access, { milliseconds, act })
   return (
     earlier &&
     new Promise((resolve, reject) => {
@@ -78,4 +76,27 @@ export function waitInTransaction(
       earlier.then(resolve, reject)
     })
   )
+}
+
+/** With one writer, a write from outside an open transaction waits for as long as that goes on working. */
+export async function afterTransaction<T>(
+  left: Transaction,
+  timeout: number,
+  write: () => MaybePromise<T>,
+): Promise<T> {
+  while (left.isOpen) {
+    try {
+      return await write()
+    } catch (cause) {
+      if (!hasCode(cause, 'BUSY')) throw cause
+      if (!left.isOpen || performance.now() - left.activity.idleSince < timeout / 2) continue
+      throw new StoreError(
+        'BUSY',
+        'This write was made outside a transaction that is still open, by outside() or from a handler. SQLite has ' +
+          'one writer, so it had to wait for that transaction, which must not await it. Await it afterwards.',
+        { cause },
+      )
+    }
+  }
+  return write()
 }

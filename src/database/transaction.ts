@@ -27,6 +27,8 @@ export interface Origin {
   /** The place of the call that began it. A group of writes has none. */
   readonly ticket?: Ticket | undefined
   readonly snapshot?: boolean | undefined
+  /** It is a bulk write from a stream. What the stream reads is locked, but other entries may come to match. */
+  readonly isStream?: boolean | undefined
   /** Only for a callback that can be run again. */
   readonly rerun?: Rerun | undefined
 }

@@ -38,6 +38,11 @@ export interface Dialect {
   insertIfAbsent(insert: Insert, anyColumn: string): Insert
   /** Membership in a list of any length. */
   inList(column: Sql, texts: readonly string[]): Sql
+  /**
+   * Where a plan for `inList` may lock, and so wait for, other rows: a join that reaches the table
+   * only through the list, and the expression for the list's element.
+   */
+  joinFromList?(texts: readonly string[], table: Sql): [from: Sql, element: Sql]
   /** What `like` must be given to ignore the case of ASCII letters only, for a lower-case pattern. */
   likeSubject(text: Sql): Sql
   /** The number that a text stands for if it is an integer as `String` writes one, or else null. */

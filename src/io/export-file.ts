@@ -115,7 +115,11 @@ export async function exportFile(
   }
   await outer.call((scope) =>
     scope
-      .transaction(write, { snapshot: true, once: true })
+      .transaction(write, {
+        snapshot: true,
+        once: true,
+        isInternal: typeof file === 'string' && !scope.database.plugins.has('get'),
+      })
       .catch((error) => Promise.reject(ioError(error, 'write', file))),
   )
   return { count }

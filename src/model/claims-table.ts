@@ -1,3 +1,4 @@
+import { sql } from 'kysely'
 import type { Transaction } from '../database/transaction.js'
 import type { Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
@@ -35,9 +36,7 @@ export class ClaimsTable extends SideTable {
     this.#holders = new KeyedStatement(dialect, 'value', (hasValue) =>
       dialect.builder.selectFrom(name).select(['value', 'key']).where(hasValue),
     )
-    this.#deleteUnheld = new KeyedStatement(dialect, 'value', (hasValue) =>
-      dialect.builder.deleteFrom(name).where(hasValue).where('key', '=', NOBODY),
-    )
+    this.#deleteUnheld = KeyedStatement.deleting(dialect, name, 'value', sql`${sql.id('key')} = ${NOBODY}`)
   }
 
   addRows(rows: SideRow[], key: string, document: Stored): void {

@@ -4,17 +4,30 @@ import type { Clause, OrderTerm, Query } from '../search/query.js'
 import type { Position } from '../search/source.js'
 import { type Predicate, predicateOf } from '../search/text-tests.js'
 import { parseStored } from '../values/decode.js'
+import { getOrAdd } from '../values/objects.js'
 import { compareCodePoints } from '../values/sort-key.js'
 import type { Stored } from '../values/stored.js'
 import type { FieldColumn } from './field-column.js'
 import { KEY, keyPredicate } from './key-column.js'
 import type { Layout } from './layout.js'
 
-/** The document is parsed only if a field is asked for. */
-interface Subject {
-  readonly key: string
-  readonly text: string
-  document?: Stored
+/** A document under test. It is parsed only if a field is asked for, and once however many tests ask. */
+export class Subject {
+  #document: Stored | undefined
+  readonly #sortKeys = new Map<string, string[]>()
+
+  constructor(
+    readonly layout: Layout,
+    readonly key: string,
+    readonly text: string,
+  ) {}
+
+  sortKeysIn(field: string): string[] {
+    return getOrAdd(this.#sortKeys, field, () => {
+      this.#document ??= parseStored(this.text)
+      return [...(this.layout.columns.get(field) as FieldColumn).field.sortKeysIn(this.#document).keys()]
+    })
+  }
 }
 
 /** Answers a search from a document itself, as the index would if it were in step. */
@@ -32,13 +45,11 @@ export class DocumentTest {
   }
 
   /** Where the document stands in the order, or `undefined` if it is no match. */
-  positionOf(key: string, text: string): Position | undefined {
-    const subject: Subject = { key, text }
+  positionOf(subject: Subject): Position | undefined {
+    const { key } = subject
     try {
       if (this.#holds(subject) !== true) return undefined
-      return this.#order.map(({ field }) =>
-        field === KEY ? key : (this.#sortKeys(field, subject)[0] ?? null),
-      )
+      return this.#order.map(({ field }) => (field === KEY ? key : (subject.sortKeysIn(field)[0] ?? null)))
     } catch (error) {
       // A value that no index could hold meets no condition.
       if (hasCode(error, 'INVALID_VALUE', 'LIMIT')) return undefined
@@ -57,29 +68,19 @@ export class DocumentTest {
 
   #ofClause(clause: Clause): Predicate<Subject> {
     const { field } = clause as Exclude<Clause, { kind: 'sql' }>
-    if (clause.kind !== 'field')
-      return (subject) => field !== KEY && this.#sortKeys(field, subject).length === 0
+    if (clause.kind !== 'field') return (subject) => field !== KEY && subject.sortKeysIn(field).length === 0
     if (field === KEY) {
       const holds = predicateOf(clause.test, keyPredicate)
       return ({ key }) => holds(key)
     }
-    const column = this.#column(field)
+    const column = this.layout.columns.get(field) as FieldColumn
     const holds = predicateOf(clause.test, (test): Predicate<string | undefined> => {
       const ofValue = column.predicate(test)
       const ofNull = test.kind === 'in' && test.operands.length === 0 ? false : null
       return (sortKey) => (sortKey === undefined ? ofNull : ofValue(sortKey))
     })
     return column.field.definition.multi
-      ? (subject) => this.#sortKeys(field, subject).some(holds)
-      : (subject) => holds(this.#sortKeys(field, subject)[0])
-  }
-
-  #column(field: string): FieldColumn {
-    return this.layout.columns.get(field) as FieldColumn
-  }
-
-  #sortKeys(field: string, subject: Subject): string[] {
-    subject.document ??= parseStored(subject.text)
-    return [...this.#column(field).field.sortKeysIn(subject.document).keys()]
+      ? (subject) => subject.sortKeysIn(field).some(holds)
+      : (subject) => holds(subject.sortKeysIn(field)[0])
   }
 }

@@ -59,16 +59,17 @@ export class Documents {
     )
     const keyed = (build: KeyedStatement['build']): KeyedStatement =>
       new KeyedStatement(dialect, '__key__', build)
-    const deletion = dialect.builder.deleteFrom(DOCUMENTS).where(this.#inModel)
+    const locking = (columns: Sql): KeyedStatement =>
+      KeyedStatement.locking(dialect, DOCUMENTS, '__key__', this.#inModel, columns)
+    const deleting = (condition: Sql): KeyedStatement =>
+      KeyedStatement.deleting(dialect, DOCUMENTS, '__key__', condition)
     this.#byKeys = {
       select: keyed((hasKey) => this.#documents().where(hasKey)),
-      lock: keyed((hasKey) =>
-        this.#all().select(['__key__', '__value__']).where(hasKey).orderBy('__key__').forUpdate(),
-      ),
-      lockKeys: keyed((hasKey) => this.#all().select('__key__').where(hasKey).orderBy('__key__').forUpdate()),
+      lock: locking(sql`__key__, __value__`),
+      lockKeys: locking(sql`__key__`),
       lockIfFree: keyed((hasKey) => this.#all().select('__key__').where(hasKey).forUpdate().skipLocked()),
-      delete: keyed((hasKey) => deletion.where(hasKey)),
-      deletePlaceholders: keyed((hasKey) => deletion.where(hasKey).where('__value__', '=', PLACEHOLDER)),
+      delete: deleting(this.#inModel),
+      deletePlaceholders: deleting(sql`${this.#inModel} and __value__ = ${PLACEHOLDER}`),
     }
   }
 

@@ -38,9 +38,7 @@ export class Expiry {
       dialect.upsert(insert, ['model', 'key'], ['expires_at']),
     )
     const inModel = sql<boolean>`model = ${dialect.unplanned(sql.val(model))}`
-    this.#delete = new KeyedStatement(dialect, 'key', (hasKey) =>
-      builder.deleteFrom(EXPIRY).where(inModel).where(hasKey),
-    )
+    this.#delete = KeyedStatement.deleting(dialect, EXPIRY, 'key', inModel)
     const all = builder.selectFrom(EXPIRY).where(inModel)
     this.#times = new KeyedStatement(dialect, 'key', (hasKey) =>
       all.select(['key', 'expires_at']).where(hasKey),
@@ -98,6 +96,10 @@ export class Expiry {
     await session.run(
       ...compile(database.dialect, database.dialect.builder.deleteFrom(EXPIRY).where('model', '=', model)),
     )
+  }
+
+  async isAnyDue(session: Session): Promise<boolean> {
+    return (await this.#dueKeys(session, 'few')).length > 0
   }
 
   /** Removes a few expired entries, and leaves those that another transaction holds. */

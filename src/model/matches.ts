@@ -40,14 +40,12 @@ export class Matches {
       : undefined
   }
 
-  keys(query: Query): Promise<string[]> {
-    return this.read(async (reading) => {
-      const keys =
-        (await this.lock(reading, query)) ??
-        (await this.core.selects.column(reading.session, reading.layout, query, 'keys'))
-      reading.isConfirmed = keys.length > 0
-      return keys as string[]
-    })
+  async keys(reading: Reading, query: Query): Promise<string[]> {
+    const keys =
+      (await this.lock(reading, query)) ??
+      (await this.core.selects.column(reading.session, reading.layout, query, 'keys'))
+    reading.isConfirmed = keys.length > 0
+    return keys as string[]
   }
 
   async rows(reading: Reading, query: Query, output: 'entries' | 'positions'): Promise<Row[]> {
@@ -74,20 +72,28 @@ export class Matches {
     query: Query,
     { order, withTimes }: { order?: readonly OrderTerm[]; withTimes?: boolean } = {},
   ): AsyncGenerator<Found> {
-    const keys = await this.keys(query)
-    const sizer = new BatchSizer()
-    for (let from = 0; from < keys.length; ) {
-      const batch = keys.slice(from, from + sizer.size)
-      from += batch.length
+    const fetch = async (reading: Reading, batch: string[]): Promise<Found> => {
+      const { session, layout } = reading
+      if (batch.length === 0) return { layout, rows: [] }
       const part = { ...among(query, KEY, batch), order: order ?? [] }
-      const found = await this.core.state.read(this.scope, batch, async (reading): Promise<Found> => {
-        const { session, layout } = reading
-        const rows = await this.rows(reading, part, order ? 'positions' : 'entries')
-        return { layout, rows, times: withTimes ? await layout.expiry?.timesOf(session, batch) : undefined }
-      })
-      const byKey = new Map(found.rows.map((row) => [row[0], row]))
+      const byKey = new Map(
+        (await this.rows(reading, part, order ? 'positions' : 'entries')).map((row) => [row[0], row]),
+      )
+      const rows = batch.map((key) => byKey.get(key)).filter((row) => row !== undefined)
+      return { layout, rows, times: withTimes ? await layout.expiry?.timesOf(session, batch) : undefined }
+    }
+    const sizer = new BatchSizer()
+    // The first batch is read with the keys, so that it has their place in the order of calls.
+    let [keys, found] = await this.read(async (reading) => {
+      const keys = await this.keys(reading, query)
+      return [keys, await fetch(reading, keys.slice(0, sizer.size))] as const
+    })
+    for (let from = sizer.size; ; from += sizer.size) {
       sizer.adjust(found.rows.reduce((sum, [, text]) => sum + text.length, 0))
-      yield { ...found, rows: batch.map((key) => byKey.get(key)).filter((row) => row !== undefined) }
+      if (found.rows.length > 0) yield found
+      if (from >= keys.length) return
+      const batch = keys.slice(from, from + sizer.size)
+      found = await this.core.state.read(this.scope, batch, (reading) => fetch(reading, batch))
     }
   }
 }

@@ -28,7 +28,9 @@ export class ModelSource<Item> implements Source<Item> {
   }
 
   call<T>(call: (source: Source<Item>) => MaybePromise<T>): Promise<T> {
-    return this.scope.call((scope) => call(new ModelSource(this.core, scope)), this.core.hasGetHandlers)
+    return this.scope.call((scope) => call(new ModelSource(this.core, scope)), {
+      callsBack: this.core.hasGetHandlers,
+    })
   }
 
   items(query: Query): MaybePromise<Item[]> {
@@ -49,7 +51,7 @@ export class ModelSource<Item> implements Source<Item> {
   }
 
   keys(query: Query): Promise<string[]> {
-    return this.#matches.keys(query)
+    return this.#matches.read((reading) => this.#matches.keys(reading, query))
   }
 
   entries(query: Query): Promise<[string, Item][]> {

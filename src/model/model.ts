@@ -266,7 +266,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     call: (scope: Scope) => MaybePromise<unknown>,
     callsBack = this.#core.hasGetHandlers,
   ): Promise<Untyped> {
-    return this.#scope.call(call, callsBack)
+    return this.#scope.call(call, callsBack ? { callsBack } : undefined)
   }
 
   #declare(declaration: Declaration): void {

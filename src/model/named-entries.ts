@@ -18,13 +18,7 @@ export function namedEntries(layout: Layout, { conditions }: Query): NamedEntrie
 }
 
 function namedByAll(layout: Layout, conditions: readonly Condition[]): NamedEntries | undefined {
-  const parts = conditions.flatMap(conjuncts)
-  const listed = new Map<string, readonly unknown[]>()
-  for (const part of parts) {
-    if (part.kind !== 'field' || listed.has(part.field)) continue
-    const operands = conjuncts(part.test).map(equalTo).find(Boolean)
-    if (operands && operands.length <= MOST_NAMED) listed.set(part.field, operands)
-  }
+  const listed = listedValues(conditions)
   const keys = listed.get(KEY)?.map(keyOperand)
   if (keys) return { keys: keys.filter((key) => key !== ''), claims: [] }
   for (const table of layout.claimsTables) {
@@ -34,13 +28,24 @@ function namedByAll(layout: Layout, conditions: readonly Condition[]): NamedEntr
     if (lists.reduce((count, list) => count * (list?.length ?? Number.NaN), 1) <= MOST_NAMED)
       return { keys: [], claims: [[table, table.valuesFor(lists as string[][])]] }
   }
-  for (const part of parts) {
+  for (const part of conditions.flatMap(conjuncts)) {
     if (part.kind !== 'or') continue
     const named = part.parts.map((one) => namedByAll(layout, [one]))
     if (named.every((one) => one !== undefined))
       return { keys: named.flatMap(({ keys }) => keys), claims: named.flatMap(({ claims }) => claims) }
   }
   return undefined
+}
+
+/** For each field that must equal one of a few values: those values. */
+export function listedValues(conditions: readonly Condition[]): Map<string, readonly unknown[]> {
+  const listed = new Map<string, readonly unknown[]>()
+  for (const part of conditions.flatMap(conjuncts)) {
+    if (part.kind !== 'field' || listed.has(part.field)) continue
+    const operands = conjuncts(part.test).map(equalTo).find(Boolean)
+    if (operands && operands.length <= MOST_NAMED) listed.set(part.field, operands)
+  }
+  return listed
 }
 
 function conjuncts<Leaf extends { kind: string }>(node: Logic<Leaf>): Logic<Leaf>[] {

@@ -4,12 +4,14 @@ import type { Query } from '../search/query.js'
 import type { Position } from '../search/source.js'
 import type { Layout } from './layout.js'
 import { type NamedEntries, namedEntries } from './named-entries.js'
-import { lockWholeNextTime, OpenSearches, searchLockOf } from './open-searches.js'
+import { lockWholeNextTime, OpenSearches } from './open-searches.js'
 import { Select } from './select.js'
 import type { SelectRunner } from './select-runner.js'
 
-/** A count or an aggregate over more entries than this locks the model, rather than each of them. */
+/** A count or an aggregate over more entries than this locks the model if that is free, rather than each of them. */
 export const MOST_LOCKED_FOR_A_TOTAL = 1000
+/** While others use the model, it still locks each of so many. */
+const MOST_LOCKED_IN_A_BUSY_MODEL = 50_000
 const MOST_ROUNDS = 4
 
 /** Keeps what a search finds in a transaction on a server true until the commit. */
@@ -32,7 +34,7 @@ export class SearchLocks {
     const named = namedEntries(layout, query)
     if (named) return void (await this.#lockNamed(named))
     // Their checks would make such transactions run again, so they take turns instead.
-    await layout.database.searchLocks.take(transaction, searchLockOf(layout.target))
+    await layout.database.searchLocks.take(transaction, `search ${layout.target}`)
     return this.#lockMatches(query, most)
   }
 
@@ -50,15 +52,26 @@ export class SearchLocks {
     const front = { ...query, offset: 0, limit: Number.isSafeInteger(limit) ? limit : undefined }
     const locked = new Set<string>()
     for (let round = 1; ; round++) {
-      const output = end === Infinity ? 'keys' : 'places'
-      const rows = (await selects.rows(transaction.session, layout, front, output)) as [string, ...Position][]
-      if (rows.length > most)
-        return (await this.#lockModel(false)) ? undefined : this.#lockMatches(query, Infinity)
+      const rows = (await selects.rows(transaction.session, layout, front, 'places')) as [
+        string,
+        ...Position,
+      ][]
+      if (rows.length > most) {
+        if (await this.#lockModel(most === MOST_LOCKED_IN_A_BUSY_MODEL)) return undefined
+        return this.#lockMatches(query, transaction.origin.rerun ? MOST_LOCKED_IN_A_BUSY_MODEL : Infinity)
+      }
       const keys = rows.map(([key]) => key)
       const unlocked = keys.filter((key) => !locked.has(key))
+      if (transaction.origin.isStream && (round > 1 || keys.length === 0))
+        return keys.slice(query.offset).filter((key) => locked.has(key))
       if (unlocked.length === 0) {
-        const last = rows.length === end ? rows.at(-1)?.slice(1) : undefined
-        OpenSearches.add({ level: transaction, layout, query: front, found: new Set(keys), last }, selects)
+        const positions = rows.map((row) => row.slice(1))
+        const last = rows.length === end ? positions.at(-1) : undefined
+        OpenSearches.add(
+          { level: transaction, layout, query: front, found: new Set(keys), last },
+          positions,
+          selects,
+        )
         return keys.slice(query.offset)
       }
       if (round === MOST_ROUNDS) return void (await this.#lockModel(true))
@@ -71,9 +84,9 @@ export class SearchLocks {
   async #lockModel(isNeeded: boolean): Promise<boolean> {
     const { transaction, layout } = this
     if (!(await transaction.tryToOwn(layout.target))) {
+      if (!isNeeded) return false
       if (transaction.origin.rerun)
         throw lockWholeNextTime(transaction, layout, `It needed all of ${quote(layout.model)} to itself.`)
-      if (!isNeeded) return false
       await transaction.own(layout.target)
     }
     await OpenSearches.of(transaction)?.settle(transaction, layout.model)

@@ -2,7 +2,7 @@ import type { Scope } from '../database/scope.js'
 import { isWindowed, type Query } from '../search/query.js'
 import { chunksOf } from '../values/batches.js'
 import { sameJson } from './definition.js'
-import { DocumentTest } from './document-test.js'
+import { DocumentTest, Subject } from './document-test.js'
 import { deleteKeys, judgingAtTheEnd, putEntries, replacement } from './entry-writes.js'
 import { keptExpiry } from './expiry.js'
 import { type Found, Matches } from './matches.js'
@@ -10,7 +10,7 @@ import type { ModelCore } from './model-core.js'
 
 export function deleteMatches(core: ModelCore, scope: Scope, query: Query): Promise<number> {
   return inTransaction(core, scope, async (inner) => {
-    if (!isWindowed(query)) await purgeMatches(core, inner, query)
+    await purgeMatches(core, inner, query)
     let count = 0
     for await (const { rows } of trueMatches(core, inner, query))
       count += await deleteKeys(
@@ -61,7 +61,9 @@ async function* trueMatches(core: ModelCore, scope: Scope, query: Query): AsyncG
     const test = new DocumentTest(found.layout, { ...query, order })
     yield {
       ...found,
-      rows: found.rows.filter(([key, text, ...position]) => sameJson(test.positionOf(key, text), position)),
+      rows: found.rows.filter(([key, text, ...position]) =>
+        sameJson(test.positionOf(new Subject(found.layout, key, text)), position),
+      ),
     }
   }
 }
@@ -70,8 +72,12 @@ async function* trueMatches(core: ModelCore, scope: Scope, query: Query): AsyncG
 async function purgeMatches(core: ModelCore, scope: Scope, query: Query): Promise<void> {
   const { state, selects } = core
   if (!(await state.layoutFor(scope)).expiry) return
-  const expired = await state.read(scope, [], ({ session, layout }) =>
-    selects.column(session, layout, { ...query, order: [], findsExpired: true }, 'keys'),
+  const limit =
+    query.limit === undefined ? undefined : Math.min(query.offset + query.limit, Number.MAX_SAFE_INTEGER)
+  const expired = await state.read(scope, [], async ({ session, layout }) =>
+    (await layout.expiry?.isAnyDue(session))
+      ? selects.column(session, layout, { ...query, offset: 0, limit, findsExpired: true }, 'keys')
+      : [],
   )
   for (const keys of chunksOf(expired as string[]))
     await state.write(scope, keys, async (transaction, { expiry }) => expiry?.purge(transaction, keys))

@@ -45,6 +45,14 @@ export class Select {
     this.binder.shape += `|${query.limit}|${query.offset}|${byWholeKeys}`
   }
 
+  /** The same for two searches that ask the same at different times, where that can be told. */
+  get identity(): string | undefined {
+    const { shape, values, isReusable } = this.binder
+    return isReusable
+      ? JSON.stringify([this.layout.id, shape, this.#now ? values.slice(0, -1) : values])
+      : undefined
+  }
+
   /** Makes the side table the one that is read. */
   joined(name: string): FieldColumn {
     const column = this.#field(name)

@@ -32,9 +32,7 @@ export abstract class SideTable {
   ) {
     this.columns = ['key', ...cells.keys()]
     this.#insert = RowWriter.into(dialect, name, this.columns)
-    this.#delete = new KeyedStatement(dialect, 'key', (hasKey) =>
-      dialect.builder.deleteFrom(name).where(hasKey),
-    )
+    this.#delete = KeyedStatement.deleting(dialect, name, 'key')
     this.#select = new KeyedStatement(dialect, 'key', (hasKey) =>
       dialect.builder.selectFrom(name).select(this.columns).where(hasKey),
     )

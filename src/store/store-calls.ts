@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { Kysely } from 'kysely'
 import { kyselyOn } from '../database/kysely-bridge.js'
 import type { Plugin } from '../database/plugins.js'
-import { ALL_OF_THE_STORE, Scope } from '../database/scope.js'
+import { Scope } from '../database/scope.js'
 import { finishedError, type Transaction as Level } from '../database/transaction.js'
 import { checkReindexOptions, Model, type ReindexOptions } from '../model/model.js'
 import type { Registry } from '../model/registry.js'
@@ -63,7 +63,7 @@ export class StoreCalls {
 
   /** The names of the models that have entries, in order. */
   models(): Promise<string[]> {
-    return this.#readAll((scope) => this.#registry.storedNames(scope))
+    return this.#readAll((scope) => this.#registry.storedNames(scope), { isImpatient: true })
   }
 
   /** Stores a value, in place of any under that key, and returns the key. */
@@ -218,8 +218,8 @@ export class StoreCalls {
     }
   }
 
-  #readAll<T>(read: (scope: Scope) => Promise<T>): Promise<T> {
-    return this.#scope.call((scope) => scope.hold(ALL_OF_THE_STORE, read))
+  #readAll<T>(read: (scope: Scope) => Promise<T>, options?: { isImpatient: boolean }): Promise<T> {
+    return this.#scope.call((scope) => scope.afterAllWrites(() => read(scope), options))
   }
 }
 

@@ -28,6 +28,7 @@ test.each([
   ['a search that finds nothing', (store) => store.search('A', { x: 9 }).all(), []],
   ['a cursor', (store) => store.search('A').next(), { x: 1 }],
   ['a variable', (store) => store.varsTable().all(), {}],
+  ['a query on db', (store) => store.db.selectFrom('t').select('n').execute(), [{ n: 1 }]],
   ['the stash', (store) => store.stash.clear(), 0],
   ['an import', (store) => importFile(store.table('t'), fileWith('n\n2\n')).then(({ count }) => count), 1],
   ['an export', (store) => exportFile(store.model('A'), newFile('a.jsonl')), { count: 2 }],
@@ -108,4 +109,26 @@ test('close gives up on callbacks that never return, and finishes the other call
   void store.model('B').update('k', never)
   await Promise.all([written, store.close()])
   expect((await (await open(target)).info()).models).toEqual({ B: 1 })
+})
+
+test('listeners and error handlers may await close', async () => {
+  const store = await open(undefined, { timeout: 200_000 })
+  const closings = []
+  const close = () => closings.push(store.close()) && closings.at(-1)
+  store.use(on('error', close)).model('A').on('change', close)
+  await Promise.allSettled([
+    store.model('A').setMany([1, 2].entries()),
+    store.get('A', ''),
+    store.get('A', ''),
+  ])
+  expect(await Promise.all(closings)).toHaveLength(4)
+})
+
+test('close waits for an export however short the timeout', async () => {
+  const store = await open(undefined, { timeout: 0 })
+  await store.set('A', 'k', 1)
+  expect(await Promise.all([exportFile(store.model('A'), newFile('a.csv')), store.close()])).toEqual([
+    { count: 1 },
+    undefined,
+  ])
 })

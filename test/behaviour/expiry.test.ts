@@ -188,6 +188,7 @@ describe.each([
     ['delete', (model) => model.delete('k')],
     ['deleteMany', (model) => model.deleteMany(['k', 'l'])],
     ['search().delete', (model) => model.search({ x: 1 }).delete()],
+    ['a search with a limit', (model) => model.search({ x: 1 }).limit(5).delete()],
     ['clear', (model) => model.clear()],
   ])('by %s', async (_, remove) => {
     const wait = stoppedClock()

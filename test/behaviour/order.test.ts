@@ -10,6 +10,7 @@ const READS = {
   'getMany of many': async (model) => (await model.getMany(['k', ...range(2000)]))[0].n,
   all: async (model) => (await model.search().all())[0].n,
   page: async (model) => (await model.search().page({ size: 1 })).items[0].n,
+  next: async (model) => (await model.search().next()).n,
   max: (model) => model.search().max('n'),
 }
 
@@ -86,17 +87,36 @@ test('a transaction comes after the calls made before it', async () => {
   expect(await Promise.all(calls)).toEqual(['k', 1, 'k', 2, 20])
 })
 
-test('calls on the whole store see what was called before them, and not what was called after', async () => {
+test('calls on the whole store see what was called before them, in a transaction too', async () => {
+  const store = await open()
+  await store.table('t').insert({ n: 0 })
+  const READS_OF_ALL = [
+    async (handle) => (await handle.models()).length,
+    async (handle) => Object.keys((await handle.info()).models).length,
+    async (handle) => (await handle.execute('select count(*) as n from t'))[0].n - 1,
+  ]
+  let count = 0
+  for (const read of READS_OF_ALL.flatMap((read) => [read, () => store.transaction(read)])) {
+    const calls = [store.set(`M${++count}`, 'k', 1), store.table('t').insert({ n: count }), read(store)]
+    expect((await Promise.all(calls))[2]).toBe(count)
+  }
+})
+
+test('a backup holds nothing that was called after it', async () => {
   const store = await open()
   const path = newFile()
-  const [, models, info] = await Promise.all([
-    store.set('A', 'k', 1),
-    store.models(),
-    store.info(),
-    store.backup(path),
-    store.delete('A', 'k'),
-  ])
-  expect([models, info.models, await (await open(path)).get('A', 'k')]).toEqual([['A'], { A: 1 }, 1])
+  await Promise.all([store.set('A', 'k', 1), store.backup(path), store.delete('A', 'k')])
+  expect(await (await open(path)).get('A', 'k')).toBe(1)
+})
+
+test('models() does not wait for a write that is held up', async () => {
+  const store = await open()
+  const tx = await store.begin()
+  await tx.set('A', 'k', 1)
+  const waiting = store.set('A', 'k', 2)
+  expect(await store.models()).toEqual([])
+  await tx.commit()
+  expect(await waiting).toBe('k')
 })
 
 test('a queue that takes longer than the timeout keeps its order', async () => {

@@ -79,3 +79,30 @@ test('a listener does not join the transaction from which the commit was called'
   else await failing(store, () => tx.commit())
   expect(await logged).toBe('k')
 })
+
+test('a read outside does not wait for the writes that wait for its transaction, and does for its own', async () => {
+  const store = await open()
+  const model = store.model('A')
+  const counted = () => model.update('k', () => store.outside(() => model.search().count()))
+  expect(await Promise.all([counted(), counted()])).toEqual([0, 1])
+  const { calls } = await store.transaction(async () => {
+    const calls = store.outside(() => [store.set('Log', 'k', 1), store.get('Log', 'k')])
+    return sleep(50, { calls })
+  })
+  expect(await Promise.all(calls)).toEqual(['k', 1])
+})
+
+test("an error handler's log waits for a transaction that works on past the timeout", async () => {
+  const store = await open(undefined, { timeout: 300 })
+  let logged
+  store.use(
+    on('error', ({ error }) => {
+      logged = store.set('Log', 'k', error.code)
+    }),
+  )
+  await store.transaction(async () => {
+    await store.get('A', '').catch(String)
+    for (let n = 0; n < 40; n++) await sleep(20).then(() => store.set('A', n, n))
+  })
+  expect(await store.get('Log', await logged)).toBe('INVALID_KEY')
+})

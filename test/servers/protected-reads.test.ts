@@ -169,3 +169,39 @@ test('what a nested transaction read stays protected after its rollback', async 
   await done()
   expect(await store.get('A', 'k')).toEqual({ n: 111 })
 })
+
+test('a streaming setMany can copy a model that is being added to', async () => {
+  const [store, other] = await twoStores(range(20).map((n) => [n, { n }]))
+  async function* copies() {
+    for await (const value of store.search('A')) {
+      await other.set('A', { n: -1 })
+      yield [value.n, value]
+    }
+  }
+  expect(await store.model('Copy').setMany(copies())).toBe(20)
+})
+
+test.each([
+  ['the same search', () => ({ group: 'g' })],
+  ['one search of many', (n) => ({ n })],
+])('an entry that comes to match is noticed after repeats of %s', async (_, where) => {
+  const [store, other] = await twoStores(range(30).map((n) => [n, { n, group: 'g' }]))
+  await other.set('A', 'late', {})
+  const drain = (meanwhile) =>
+    inBegin(store, async (tx) => {
+      for (const n of range(10)) {
+        const [key] = await tx.search('A', where(n)).orderBy('n').limit(1).keys()
+        await tx.set('A', key, {})
+      }
+      await meanwhile()
+      await tx.set('A', 'late', {}).catch(() => {})
+    })
+  await other.set('A', '+', {})
+  await expectCode(
+    drain(() => other.set('A', '+', { n: 3, group: 'g' })),
+    'CONFLICT',
+  )
+  await other.delete('A', '+')
+  await drain(() => other.set('A', 'late', { n: 20, group: 'g' }))
+  expect(await store.search('A', { group: 'g' }).count()).toBe(20)
+})

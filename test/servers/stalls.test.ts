@@ -154,3 +154,62 @@ test('the first use of a lock does not wait for a transaction that has taken it 
   }
   expect(await stores[0].search('Done').count()).toBe(32)
 })
+
+test('a write that gives up does not fail the writes of other entries', async () => {
+  const store = await open(undefined, { timeout: 300 })
+  const tx = await store.begin()
+  await tx.set('A', 'held', 0)
+  const calls = [store.set('A', 'held', 1), store.search('A').count(), store.set('A', 'free', 1)]
+  expect((await Promise.allSettled(calls)).map(({ reason }) => reason?.code)).toEqual([
+    'BUSY',
+    undefined,
+    undefined,
+  ])
+  await tx.commit()
+})
+
+test('a transaction does not give way to an earlier callback that is only slow', async () => {
+  const store = await open(undefined, { timeout: 3000 })
+  let runs = 0
+  const work = async (tx) => {
+    await tx.get('A', runs++)
+    return tx.get('A', 'k')
+  }
+  const calls = [
+    store.model('A').update('k', () => sleep(1800, 1)),
+    inBegin(store, work),
+    store.transaction(work),
+  ]
+  expect([await Promise.all(calls), runs]).toEqual([[1, 1, 1], 2])
+})
+
+test('a commit does not wait for an open search of a model that it wrote', async () => {
+  const store = await open(undefined, { timeout: 1000 })
+  const tx = await store.begin()
+  await tx.search('Log', { key: { startsWith: 'old' } }).count()
+  await store.transaction(async () => store.set('Log', 'new', await store.search('A').count()))
+  await tx.commit()
+  expect(await store.get('Log', 'new')).toBe(0)
+})
+
+test('a count of many does not wait for a transaction that holds none of them', async () => {
+  const store = await open(undefined, { timeout: 1000 })
+  await store.model('A').setMany(range(1500).map((n) => [n, n]))
+  const tx = await store.begin()
+  await tx.get('A', 'absent')
+  expect(await store.transaction(() => store.search('A').count())).toBe(1500)
+  await tx.commit()
+})
+
+test('calls on most of a small model do not wait for the one entry that they leave out', async () => {
+  const store = await open(undefined, { timeout: 1000 })
+  const model = store.model('A').index('id', { unique: true }).index('tags', { multi: true })
+  const pairs = range(12).map((id) => [id, { id, tags: ['t'] }])
+  await model.setMany(pairs, { ttl: 1e6 })
+  const tx = await store.begin()
+  await tx.set('A', ...pairs.pop())
+  const keys = pairs.map(([key]) => key)
+  expect(await store.transaction(() => model.getMany(keys))).toHaveLength(11)
+  expect([await model.setMany(pairs), await model.deleteMany(keys)]).toEqual([11, 11])
+  await tx.commit()
+})

@@ -44,8 +44,12 @@ export const mysqlDialect: Dialect = {
   // "insert ignore" would also let through a value that does not fit.
   insertIfAbsent: (insert, anyColumn) => insert.onDuplicateKeyUpdate({ [anyColumn]: sql.id(anyColumn) }),
   // A statement takes only 65,535 parameters, and hex digits cannot be mistaken for SQL.
-  inList: (column, texts) =>
-    sql`${column} in (${sql.raw(texts.map((text) => `x'${Buffer.from(text).toString('hex')}'`).join())})`,
+  inList: (column, texts) => sql`${column} in (${sql.raw(texts.map((text) => `x'${hexOf(text)}'`).join())})`,
+  joinFromList: (texts, table) => [
+    sql`json_table(${JSON.stringify(texts.map(hexOf))}, '$[*]' columns
+      (hex varchar(${sql.lit(2 * MAX_KEY_BYTES)}) character set ascii path '$')) list straight_join ${table}`,
+    sql`unhex(list.hex)`,
+  ],
   likeSubject: (text) => sql`convert(${withAsciiLowered(text)} using utf8mb4) collate utf8mb4_bin`,
   // In hex, as "$" would also match before a last line break. Thirty digits lie beyond every operand.
   integerIn: (text) =>
@@ -53,6 +57,10 @@ export const mysqlDialect: Dialect = {
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
   unplanned: (value) => value,
   withoutIndex: (column) => column,
+}
+
+function hexOf(text: string): string {
+  return Buffer.from(text).toString('hex')
 }
 
 /** `lower()` would change every alphabet. */

@@ -29,7 +29,8 @@ export abstract class ServerEngine implements Engine {
     rows: (sql, parameters) => this.#read((link) => link.rows(sql, parameters)),
     column: (sql, parameters) => this.#read((link) => link.column(sql, parameters)),
     run: (sql, parameters) => this.#write((link) => link.run(sql, parameters)),
-    query: (sql, ...rest) => this.#write((link) => link.query(sql, ...rest), /^\s*select\b/i.test(sql)),
+    query: (sql, ...rest) =>
+      this.#write((link) => link.query(sql, ...rest), /^\s*(select|explain select)\b/i.test(sql)),
   }
 
   constructor(
