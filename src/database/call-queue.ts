@@ -201,13 +201,13 @@ export class CallQueue {
     }
     this.#checkBy(Math.min(deadline, now + Math.max(this.timeout, SHORTEST_CHECK_MS)), now)
     if (!onStall && !access.isImpatient) return
-    wait.head.awaitedSince ??= now
     const activity = call.transaction?.activity
     const isInCallback = activity !== undefined && activity.idleSince < Infinity
-    const movedAt = Math.max(wait.head.awaitedSince, call.movedAt, activity?.movedAt ?? 0)
+    const movedAt = Math.max(call.movedAt, activity?.movedAt ?? 0)
+    wait.head.awaitedSince ??= now
     const stalledAt = onStall
       ? (isInCallback ? now : Math.max(since, movedAt)) + onStall.milliseconds
-      : movedAt + STALL_MS
+      : Math.max(wait.head.awaitedSince, movedAt) + STALL_MS
     if (stalledAt > now) this.#checkBy(stalledAt, now)
     else if (!onStall) this.#finish(wait)
     else {

@@ -67,7 +67,7 @@ export function waitInTransaction(
     if (rerun) rerun.after = earlier
     giveWay(transaction.giveWay('It held locks while it waited for an earlier call that was itself held up.'))
   }
-  const milliseconds = Math.max(Math.min(rerun ? STALL_MS : Infinity, settings.timeout / 2), 1)
+  const milliseconds = Math.max(Math.min(rerun ? STALL_MS : Infinity, settings.timeout / 5), 1)
   const earlier = queue.wait(ticket, access, { milliseconds, act })
   return (
     earlier &&
