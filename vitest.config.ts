@@ -1,20 +1,27 @@
 import { defineConfig } from 'vitest/config'
+import { freePort } from './test/support/own-servers.js'
 
 const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' }
 const unset = Object.values(SERVERS).filter((name) => !process.env[name])
 if (process.env.TEST_REQUIRE_SERVERS && unset.length > 0) throw new Error(`Set ${unset.join(' and ')}.`)
 
-const project = (name, engine, folders, more = {}) => ({
+const project = (name, engine, folders, { env = {}, ...more } = {}) => ({
   test: {
     name,
     include: folders.map((folder) => `test/${folder}/**/*.test.ts`),
     // A zone far from UTC shows any result that depends on the local one.
-    env: { TEST_ENGINE: engine, TZ: 'Pacific/Chatham' },
+    env: { TEST_ENGINE: engine, TZ: 'Pacific/Chatham', ...env },
     testTimeout: 120_000,
     hookTimeout: 120_000,
     ...more,
   },
 })
+
+const throughPooler = async () =>
+  project('pgbouncer', 'postgres', ['behaviour'], {
+    env: { TEST_POOLER_PORT: String(await freePort()) },
+    globalSetup: 'test/support/pooler-setup.ts',
+  })
 
 export default defineConfig({
   test: {
@@ -29,7 +36,8 @@ export default defineConfig({
       }),
       ...Object.keys(SERVERS)
         .filter((engine) => process.env[SERVERS[engine]])
-        .map((engine) => project(engine, engine, ['behaviour', 'servers'])),
+        .map((engine) => project(engine, engine, ['behaviour', 'servers', engine])),
+      ...(process.env.TEST_POSTGRES_URL ? [await throughPooler()] : []),
     ],
   },
 })

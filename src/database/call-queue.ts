@@ -1,7 +1,7 @@
 import { busy } from '../engine/turns.js'
 import { hasCode } from '../errors.js'
 import type { Call } from './calls.js'
-import { endOfTurn } from './end-of-turn.js'
+import { atEndOfTurn } from './end-of-turn.js'
 import { Headroom } from './headroom.js'
 import { Lanes, later, type Target } from './lanes.js'
 
@@ -242,7 +242,7 @@ export class CallQueue {
   #endTurnSoon(): void {
     if (this.#isTurnEnding) return
     this.#isTurnEnding = true
-    void endOfTurn().then(() => {
+    atEndOfTurn(() => {
       this.#isTurnEnding = false
       this.#turn++
     })

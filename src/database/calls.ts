@@ -1,7 +1,7 @@
 import { StoreError } from '../errors.js'
 import { Activity } from './activity.js'
 import type { Ambient } from './ambient.js'
-import { endOfTurn } from './end-of-turn.js'
+import { atEndOfTurn } from './end-of-turn.js'
 import type { Transaction } from './transaction.js'
 
 /** A call is idle for a moment between any two of its steps. */
@@ -15,6 +15,8 @@ export class Call extends Activity {
   /** It is an error handler's run, or was made by one. Its failures must not call the handlers again. */
   isReporting = false
   isHandler = false
+  /** Where it is among the calls under way. */
+  index = 0
   /** The last transaction that it began. */
   transaction: Transaction | undefined
 }
@@ -28,7 +30,8 @@ export class Calls {
   isClosing = false
   /** It is still the turn of the event loop in which `close` was called. */
   hasJustBegunClosing = false
-  readonly #calls = new Set<Call>()
+  /** A Set would be made anew each time it empties, which is after most calls. */
+  readonly #calls: Call[] = []
   readonly #transactions = new Set<Transaction>()
   #onEmpty: (() => void) | undefined
 
@@ -49,12 +52,16 @@ export class Calls {
 
   add(call: Call): void {
     if (this.isClosing) call.moved()
-    this.#calls.add(call)
+    call.index = this.#calls.push(call) - 1
   }
 
   end(call: Call): void {
     call.hasEnded = true
-    this.#calls.delete(call)
+    if (this.#calls[call.index] === call) {
+      const last = this.#calls.pop() as Call
+      last.index = call.index
+      if (last !== call) this.#calls[call.index] = last
+    }
     if (this.#isEmpty) this.#onEmpty?.()
   }
 
@@ -88,7 +95,7 @@ export class Calls {
   async drain(): Promise<void> {
     this.isClosing = true
     this.hasJustBegunClosing = true
-    await endOfTurn()
+    await new Promise<void>(atEndOfTurn)
     this.hasJustBegunClosing = false
     while (!this.#isEmpty) {
       const start = performance.now()
@@ -100,7 +107,7 @@ export class Calls {
         }
       })
       for (const open of this.#transactions) if (open.activity.idleSince <= start) await open.rollback()
-      for (const call of this.#calls) {
+      for (const call of [...this.#calls]) {
         if (call.idleSince <= start && !(call.transaction && this.#transactions.has(call.transaction)))
           this.end(call)
       }
@@ -108,6 +115,6 @@ export class Calls {
   }
 
   get #isEmpty(): boolean {
-    return this.#calls.size === 0 && this.#transactions.size === 0
+    return this.#calls.length === 0 && this.#transactions.size === 0
   }
 }

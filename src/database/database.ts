@@ -12,6 +12,7 @@ import { type Contents, createFormat, readContents } from './format.js'
 import { GroupCommit } from './group-commit.js'
 import { LockOrder } from './lock-order.js'
 import { Plugins } from './plugins.js'
+import { SharedWrites } from './shared-writes.js'
 import { type Origin, Transaction } from './transaction.js'
 
 export interface Settings extends EngineOptions {
@@ -28,6 +29,7 @@ export class Database {
   readonly plugins: Plugins
   readonly changes: Changes
   readonly group: GroupCommit = new GroupCommit(this)
+  readonly sharedWrites: SharedWrites = new SharedWrites(this)
   /** For the locks by which transactions that search take turns. */
   readonly searchLocks: LockOrder = new LockOrder()
   isClosed = false

@@ -6,7 +6,7 @@ const { setImmediate: afterThisTurn, clearImmediate: cancel } = globalThis
 
 const LARGEST_GROUP = 1000
 /** A group's writes give up on a lock together, so a latecomer must not join one that has long been waiting. */
-const LONGEST_JOINABLE_WAIT_MS = 10
+export const LONGEST_JOINABLE_WAIT_MS = 10
 
 interface Job {
   readonly work: Work<unknown>

@@ -112,7 +112,7 @@ export class Plugins {
     const methods = ['rows', 'column', 'run', 'query'] as const
     return Object.assign(
       Object.create(session),
-      { value: undefined },
+      { value: undefined, runLater: undefined },
       Object.fromEntries(methods.map((name) => [name, timed(name)])),
     )
   }

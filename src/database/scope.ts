@@ -2,10 +2,12 @@ import type { QueryResult } from 'kysely'
 import type { BeginOptions, MaybePromise, Parameters, Session } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
 import { StoreError } from '../errors.js'
+import type { Untyped } from '../values/objects.js'
 import type { Access, Ticket } from './call-queue.js'
 import { Call, closedError } from './calls.js'
 import type { Database } from './database.js'
 import type { Target } from './lanes.js'
+import type { Merging } from './shared-writes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
 import {
   afterTransaction,
@@ -31,6 +33,10 @@ interface TransactionOptions {
 /** A read of the whole store, or a user's statement. */
 const ALL_OF_THE_STORE: Access = { writes: false }
 const ALL_UNLESS_HELD_UP: Access = { writes: false, isImpatient: true }
+
+interface Sharing<T> extends Pick<BeginOptions, 'asking'> {
+  merging?: Merging<Untyped, T> | undefined
+}
 
 interface CallOptions {
   /** The user's code that it waits for may make further calls, also while the store is closing. */
@@ -119,6 +125,7 @@ export class Scope {
   finishRead<T>(
     target: Target,
     sent: Promise<T | undefined>,
+    onError: (error: unknown) => undefined,
     otherwise: (scope: Scope) => Promise<T>,
   ): Promise<T> {
     const { database } = this
@@ -129,18 +136,13 @@ export class Scope {
       database.queue.leave(ticket)
     }
     call.start()
-    return sent.then(
-      (answer) => {
-        if (answer === undefined)
-          return otherwise(new Scope(database, undefined, call, ticket)).finally(leave)
-        leave()
-        return answer
-      },
-      (error) => {
-        leave()
-        throw error
-      },
-    )
+    const goOn = (error?: unknown): Promise<T> =>
+      (async () => onError(error) ?? otherwise(new Scope(database, undefined, call, ticket)))().finally(leave)
+    return sent.then((answer) => {
+      if (answer === undefined) return goOn()
+      leave()
+      return answer
+    }, goOn)
   }
 
   /** Keeps one place in the order of calls for several steps. */
@@ -172,7 +174,7 @@ export class Scope {
    * Writes, all or nothing. `work` holds the transaction's turn, runs none of the user's calls, and
    * may be run again. `shares` says that it starts by sharing the target's lock.
    */
-  write<T>(target: Target, work: Work<T>, shares?: Pick<BeginOptions, 'asking'>): Promise<T> {
+  write<T>(target: Target, work: Work<T>, shares?: Sharing<T>): Promise<T> {
     const joined = this.joinForWriting()
     const access = { target, writes: true }
     if (joined) return this.#nest(joined, access, work)
@@ -181,9 +183,11 @@ export class Scope {
     // Only quick writes are grouped, as each waits for all the others.
     const isGrouped = shares && target.keys !== undefined && !database.engine.isConcurrent
     return this.#queued(access, (ticket) => {
-      const write = isGrouped
-        ? database.group.add(work)
-        : retrying(async () => (await database.begin(options, { ticket })).complete(work))
+      const byItself = (): Promise<T> =>
+        retrying(async () => (await database.begin(options, { ticket })).complete(work))
+      if (options && shares.merging && database.engine.isConcurrent)
+        return database.sharedWrites.add(options, work, shares.merging, byItself)
+      const write = isGrouped ? database.group.add(work) : byItself()
       database.queue.handOver(ticket)
       return write
     })

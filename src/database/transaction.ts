@@ -93,6 +93,18 @@ export class Transaction {
     tryLock: (name) => this.#connection().tryLock(name),
   }
 
+  /**
+   * For statements whose count nobody reads. The engine may send them with the next one, or with the
+   * commit, which then reports their failure. A savepoint's would fail the wrong call, so it runs them at once.
+   */
+  get lateSession(): Pick<Session, 'run'> {
+    if (this.parent || !this.#shared.connection.runLater) return this.session
+    return {
+      run: (sql, parameters) =>
+        this.#changing().runLater?.(sql, parameters) ? 0 : this.session.run(sql, parameters),
+    }
+  }
+
   static outermost(connection: Connection, timeout: number, origin: Origin, onEnd: () => void): Transaction {
     const activity = new Activity()
     activity.start()
@@ -199,6 +211,11 @@ export class Transaction {
   async tryToOwn(name: string): Promise<boolean> {
     if (!this.owns(name) && (await this.session.tryLock(name))) this.#noteOwned(name)
     return this.owns(name)
+  }
+
+  /** From now on, a row that another transaction holds gives `BUSY` almost at once. */
+  async hurry(): Promise<void> {
+    await this.#shared.connection.hurry?.()
   }
 
   /** Runs statements that take locks by writing, and leave the data as it was. */

@@ -61,6 +61,10 @@ export interface Connection extends TransactionSession {
   readonly answer?: unknown
   /** Set once the engine has given up the whole transaction. */
   readonly failure?: StoreError | undefined
+  /** Keeps a statement to send with the next, and returns true, if that could save a round trip. */
+  runLater?(sql: string, parameters: Parameters): boolean
+  /** Cuts the wait for locks to almost nothing, until the transaction ends. */
+  hurry?(): Promise<unknown>
   commit(): MaybePromise<void>
   /** Writes the database to a new SQLite file, where the engine can do that itself. */
   backup?(path: string): Promise<unknown>

@@ -5,13 +5,10 @@ export const MOST_TRIES = 40
 const LONGEST_PAUSE_MS = 200
 
 /** Tries again after a collision. The pauses are random, so that the same two do not meet again. */
-export async function retrying<T>(attempt: () => Promise<T>): Promise<T> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await attempt()
-    } catch (error) {
-      if (!(error instanceof Collision) || tries === MOST_TRIES) throw error
-    }
+export function retrying<T>(attempt: () => Promise<T>, tries = 1): Promise<T> {
+  return attempt().catch(async (error) => {
+    if (!(error instanceof Collision) || tries === MOST_TRIES) throw error
     await sleep(Math.random() * Math.min(2 ** tries, LONGEST_PAUSE_MS))
-  }
+    return retrying(attempt, tries + 1)
+  })
 }

@@ -35,7 +35,7 @@ export class RowWriter {
   ) {}
 
   /** Returns the number of rows changed. */
-  write(session: Session, rows: readonly Parameters[]): MaybePromise<number> {
+  write(session: Pick<Session, 'run'>, rows: readonly Parameters[]): MaybePromise<number> {
     return rows.length === 1
       ? session.run(this.statementFor(1), rows[0] as Parameters)
       : this.#writeMany(session, rows)
@@ -48,7 +48,7 @@ export class RowWriter {
     })
   }
 
-  async #writeMany(session: Session, rows: readonly Parameters[]): Promise<number> {
+  async #writeMany(session: Pick<Session, 'run'>, rows: readonly Parameters[]): Promise<number> {
     let changed = 0
     let next = 0
     for (const size of this.sizes) {

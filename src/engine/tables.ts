@@ -88,6 +88,8 @@ export interface Tables {
   readonly holdsAnyType: boolean
   /** Starts an insert that replaces the rows it clashes with, where the engine has one. */
   readonly replaceInto: string | undefined
+  /** The name under which the engine keeps a table of this one, where it may differ. */
+  storedName?(name: string): string
   /** Why the engine cannot hold this name, if it cannot. */
   faultIn(name: string, of: 'table' | 'column', siblings: readonly string[]): string | undefined
   names(session: Session): Promise<string[]>

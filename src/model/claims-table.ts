@@ -52,6 +52,27 @@ export class ClaimsTable extends SideTable {
       .map((combination) => clipped(JSON.stringify(combination)))
   }
 
+  /** Without `clashes`, an entry cannot take a value from another that is written with it. */
+  override async replace(
+    transaction: Transaction,
+    keys: readonly string[],
+    rows: readonly SideRow[],
+    clashes?: Clashes,
+  ): Promise<unknown> {
+    const written = new Set(clashes || keys.length === 1 ? [] : keys)
+    for (const chunk of written.size > 0 ? chunksOf(rows) : []) {
+      const holders = await this.#holdersOf(
+        transaction.session,
+        chunk.map(([, value]) => value as string),
+      )
+      for (const [key, value] of chunk) {
+        const holder = holders.get(value as string) ?? key
+        if (holder !== key && written.has(holder)) throw this.#clash(key, holder)
+      }
+    }
+    return super.replace(transaction, keys, rows, clashes)
+  }
+
   /** With `clashes`, an entry whose value is taken is added to those, and claims nothing for now. */
   override async insert(
     transaction: Transaction,

@@ -218,9 +218,13 @@ export class Documents {
 
   /**
    * Writes the entries in order, so that the last one of a key stays. With `later`, the caller has
-   * more to write, and must end with `settle`.
+   * more to write, and must end with `settle`. Entries of `'separate'` calls are each judged as they come.
    */
-  async put(transaction: Transaction, given: readonly Captured[], later?: Clashes): Promise<void> {
+  async put(
+    transaction: Transaction,
+    given: readonly Captured[],
+    later?: Clashes | 'separate',
+  ): Promise<void> {
     const layout = this.#layout
     const { model, expiry } = layout
     const searches = OpenSearches.of(transaction)
@@ -231,7 +235,8 @@ export class Documents {
         given.map(({ key }) => key),
       )
     const entries = expiry ? await expiry.withKeptTimes(transaction.session, given) : given
-    const clashes = later ?? (entries.length > 1 ? new Set<string>() : undefined)
+    const clashes =
+      later === 'separate' ? undefined : (later ?? (entries.length > 1 ? new Set<string>() : undefined))
     for (let next = 0; next < entries.length; ) {
       if (next > 0) await breathe()
       const from = next
@@ -255,7 +260,7 @@ export class Documents {
       }
       await this.putRows(transaction, rows)
       noteWritten(transaction, layout, keys)
-      if (expiry) await expiry.record(transaction.session, entries.slice(from, next))
+      if (expiry) await expiry.record(transaction.lateSession, entries.slice(from, next))
       for (const [at, table] of layout.sideTables.entries())
         await table.replace(transaction, [...keys], sideRows[at] ?? [], clashes)
     }
@@ -294,10 +299,10 @@ export class Documents {
   putRows(
     transaction: Transaction,
     rows: readonly [model: string, key: string, text: string][],
-  ): MaybePromise<number> {
+  ): MaybePromise<unknown> {
     const layout = this.#layout
     const { changes } = layout.database
-    const write = (): MaybePromise<number> => this.#upsert.write(transaction.session, rows)
+    const write = (): MaybePromise<number> => this.#upsert.write(transaction.lateSession, rows)
     if (!changes.areWanted(layout.model)) return write()
     return changes
       .logOf(transaction)
@@ -338,9 +343,9 @@ export class Documents {
     const { session } = transaction
     const { expiry, database, model, sideTables } = this.#layout
     const removed = await session.run(...this.#byKeys.delete.for(keys))
-    await expiry?.forget(session, keys)
+    await expiry?.forget(transaction.lateSession, keys)
     if (removed === 0) return 0
-    for (const table of sideTables) await table.delete(session, keys)
+    for (const table of sideTables) await table.delete(transaction, keys)
     if (database.changes.areWanted(model))
       await database.changes.logOf(transaction).add(
         this.#layout,

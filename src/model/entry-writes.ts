@@ -42,9 +42,48 @@ export function putEntries(
       return entries.length
     }
     const expires = entries.some(({ expiresAt }) => typeof expiresAt === 'number')
-    return core.state.write(scope, keys, write, { expires })
+    const merging = mayMerge(core, keys, precondition)
+      ? {
+          kind: 'set',
+          item: entries,
+          entries: keys.length,
+          bytes: entries.reduce((sum, { bytes }) => sum + bytes, 0),
+          writeAll: putAll,
+        }
+      : undefined
+    return core.state.write(scope, keys, write, { expires, merging })
   }
   return throughSetHandlers(core, scope, entries, put)
+}
+
+/** A larger call fills statements of its own. */
+const MOST_KEYS_MERGED = 64
+
+function mayMerge(
+  { state }: ModelCore,
+  keys: readonly string[],
+  precondition: Precondition | undefined,
+): boolean {
+  return state.database.engine.isConcurrent && !precondition && keys.length <= MOST_KEYS_MERGED
+}
+
+async function putAll(
+  transaction: Transaction,
+  { documents }: Layout,
+  calls: readonly Captured[][],
+): Promise<number[]> {
+  await documents.put(transaction, calls.flat(), 'separate')
+  return calls.map(({ length }) => length)
+}
+
+async function deleteAll(
+  transaction: Transaction,
+  { documents }: Layout,
+  calls: readonly string[][],
+): Promise<number[]> {
+  const found = await documents.lock(transaction, calls.flat())
+  await documents.delete(transaction, calls.flat())
+  return calls.map((keys) => keys.filter((key) => found.delete(key)).length)
 }
 
 /** Judges uniqueness on what all the writes of `work` leave. `scope` is their transaction. */
@@ -106,11 +145,16 @@ export function deleteKeys(
   precondition?: Precondition,
 ): Promise<number> {
   const { name: model, database } = core.state
-  const write = (scope: Scope, keys: readonly string[]): Promise<number> =>
-    core.state.write(scope, keys, async (transaction, layout) => {
+  const write = (scope: Scope, keys: readonly string[]): Promise<number> => {
+    const remove = async (transaction: Transaction, layout: Layout): Promise<number> => {
       if (precondition) await check(transaction, layout, keys[0] as string, precondition)
       return layout.documents.delete(transaction, keys)
-    })
+    }
+    const merging = mayMerge(core, keys, precondition)
+      ? { kind: 'delete', item: keys, entries: keys.length, bytes: 0, writeAll: deleteAll }
+      : undefined
+    return core.state.write(scope, keys, remove, { merging })
+  }
   if (!database.plugins.has('delete')) return write(scope, keys)
   scope.joinForWriting()
   const each = async (inner: Scope): Promise<number> => {

@@ -74,7 +74,10 @@ export class Expiry {
     })
   }
 
-  async record(session: Session, entries: readonly { key: string; expiresAt?: ExpiresAt }[]): Promise<void> {
+  async record(
+    session: Pick<Session, 'run'>,
+    entries: readonly { key: string; expiresAt?: ExpiresAt }[],
+  ): Promise<void> {
     const { model } = this.layout
     const ending = entries.filter(({ expiresAt }) => typeof expiresAt === 'number')
     await this.#upsert.write(
@@ -87,7 +90,7 @@ export class Expiry {
     )
   }
 
-  async forget(session: Session, keys: readonly string[]): Promise<void> {
+  async forget(session: Pick<Session, 'run'>, keys: readonly string[]): Promise<void> {
     if (keys.length > 0) await session.run(...this.#delete.for(keys))
   }
 

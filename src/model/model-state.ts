@@ -1,9 +1,11 @@
 import type { Database } from '../database/database.js'
 import type { Target } from '../database/lanes.js'
 import type { Scope } from '../database/scope.js'
+import type { Merging } from '../database/shared-writes.js'
 import type { Transaction } from '../database/transaction.js'
 import type { LockMode, MaybePromise, Session } from '../engine/engine.js'
 import { hasCode, type StoreError } from '../errors.js'
+import type { Untyped } from '../values/objects.js'
 import { type Catalog, type CatalogEntry, NO_ENTRY, revised, targetOf } from './catalog.js'
 import {
   type Declaration,
@@ -101,7 +103,7 @@ export class ModelState {
       answer = unlessFinal(error)
     }
     if (!(answer instanceof Promise)) return answer === undefined ? otherwise(scope) : answer
-    return scope.finishRead({ name: this.target, keys }, answer.catch(unlessFinal), otherwise)
+    return scope.finishRead({ name: this.target, keys }, answer, unlessFinal, otherwise)
   }
 
   /** Runs `reader` until it has run under the current layout. */
@@ -152,12 +154,11 @@ export class ModelState {
     })
   }
 
-  /** `expires` readies the model for entries that expire, and `alone` keeps other writers out. */
   write<T>(
     scope: Scope,
     keys: readonly string[] | undefined,
     writer: (transaction: Transaction, layout: Layout) => Promise<T>,
-    { expires = false, alone = false } = {},
+    { expires = false, alone = false, merging }: WriteOptions<T> = {},
   ): Promise<T> {
     const declared = this.#pending
     const change = expires && !this.#layout.expiry ? withExpiry : undefined
@@ -168,13 +169,23 @@ export class ModelState {
         writer(transaction, await this.#build(transaction, declared, { change, alone })),
       )
     }
-    const write = (transaction: Transaction): Promise<T> => {
-      const layout = this.#layout
-      if (Number(transaction.answer ?? Number.NaN) === layout.revision) return writer(transaction, layout)
-      return this.layoutIn(transaction).then((current) => writer(transaction, current))
-    }
     this.#sharing ??= { asking: this.catalog.revisionText(this.name) }
-    return scope.write(target, write, this.#sharing)
+    const writeAll = (transaction: Transaction, items: readonly unknown[]): Promise<T[]> =>
+      this.#inLayout(
+        transaction,
+        (_, layout) => merging?.writeAll(transaction, layout, items) as Promise<T[]>,
+      )
+    const sharing = merging ? { ...this.#sharing, merging: { ...merging, writeAll } } : this.#sharing
+    return scope.write(target, (transaction) => this.#inLayout(transaction, writer), sharing)
+  }
+
+  #inLayout<T>(
+    transaction: Transaction,
+    writer: (transaction: Transaction, layout: Layout) => Promise<T>,
+  ): Promise<T> {
+    const layout = this.#layout
+    if (Number(transaction.answer ?? Number.NaN) === layout.revision) return writer(transaction, layout)
+    return this.layoutIn(transaction).then((current) => writer(transaction, current))
   }
 
   /** The definition that building the declarations would give. */
@@ -336,6 +347,18 @@ export class ModelState {
       withDeclarations(entry.definition, this.#unbuildable).types,
     )
   }
+}
+
+interface WriteOptions<T> {
+  /** Readies the model for entries that expire. */
+  expires?: boolean
+  /** Keeps other writers out. */
+  alone?: boolean
+  merging?:
+    | (Omit<Merging<Untyped, T>, 'writeAll'> & {
+        writeAll(transaction: Transaction, layout: Layout, items: readonly Untyped[]): Promise<T[]>
+      })
+    | undefined
 }
 
 interface BuildOptions {

@@ -72,8 +72,8 @@ export abstract class SideTable {
   }
 
   /** For keys that have no rows yet. */
-  insert({ session }: Transaction, rows: readonly SideRow[], _?: Clashes): MaybePromise<unknown> {
-    return this.#insert.write(session, rows)
+  insert({ lateSession }: Transaction, rows: readonly SideRow[], _?: Clashes): MaybePromise<unknown> {
+    return this.#insert.write(lateSession, rows)
   }
 
   /** Makes `rows` all the rows of these keys. */
@@ -83,11 +83,11 @@ export abstract class SideTable {
     rows: readonly SideRow[],
     clashes?: Clashes,
   ): MaybePromise<unknown> {
-    return this.delete(transaction.session, keys).then(() => this.insert(transaction, rows, clashes))
+    return this.delete(transaction, keys).then(() => this.insert(transaction, rows, clashes))
   }
 
-  async delete(session: Session, keys: readonly string[]): Promise<void> {
-    await session.run(...this.#delete.for(keys))
+  async delete({ lateSession }: Transaction, keys: readonly string[]): Promise<void> {
+    await lateSession.run(...this.#delete.for(keys))
   }
 }
 
@@ -129,11 +129,11 @@ export class FieldsTable extends SideTable {
   }
 
   override replace(
-    { session }: Transaction,
+    { lateSession }: Transaction,
     _: readonly string[],
     rows: readonly SideRow[],
   ): MaybePromise<unknown> {
-    return this.#upsert.write(session, rows)
+    return this.#upsert.write(lateSession, rows)
   }
 }
 

@@ -41,6 +41,7 @@ export class TableCore {
   readonly tables: Tables
   readonly rules: CellRules
   readonly hasRowids: boolean
+  readonly #storedName: string
 
   constructor(
     readonly database: Database,
@@ -57,8 +58,9 @@ export class TableCore {
         `The table name ${quote(name)} is reserved by the store. Choose another.`,
       )
     }
-    this.target = { name: tableLock(name) }
     this.tables = database.engine.tables
+    this.#storedName = this.tables.storedName?.(name) ?? name
+    this.target = { name: tableLock(this.#storedName) }
     this.rules = {
       types: database.types,
       maxBytes: database.settings.maxValueBytes,
@@ -110,9 +112,11 @@ export class TableCore {
   }
 
   async describe(session: Session): Promise<TableShape | undefined> {
-    const shape = await this.tables.describe(session, this.name)
+    const shape = await this.tables.describe(session, this.#storedName)
     if (shape) return shape
-    const spelling = (await this.tables.names(session)).find((name) => folded(name) === folded(this.name))
+    const spelling = (await this.tables.names(session)).find(
+      (name) => folded(name) === folded(this.#storedName),
+    )
     return spelling === undefined ? undefined : this.tables.describe(session, spelling)
   }
 
@@ -123,9 +127,9 @@ export class TableCore {
         `The table ${quote(this.name)} cannot be made without a column. Give a row some.`,
       )
     }
-    this.#checkNew(this.name, 'table', [])
+    this.#checkNew(this.#storedName, 'table', [])
     this.#checkNewColumns([], columns)
-    await this.tables.create(transaction, this.name, columns)
+    await this.tables.create(transaction, this.#storedName, columns)
     return (await this.describe(transaction.session)) as TableShape
   }
 

@@ -7,7 +7,7 @@ import { tmpdir, userInfo } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
-import { administer } from './servers.js'
+import { administer, withParts } from './servers.js'
 
 const run = promisify(execFile)
 const PASSWORD = 'correct-horse'
@@ -36,9 +36,9 @@ async function newHome() {
   return { folder, options: { env, cwd: folder, uid, gid } }
 }
 
-async function certificate({ folder, options }) {
+export async function certificate({ folder, options }, names = 'IP:127.0.0.1,DNS:localhost') {
   const [key, cert] = [join(folder, 'key.pem'), join(folder, 'cert.pem')]
-  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost']
+  const subject = ['-subj', '/CN=test', '-addext', `subjectAltName=${names}`]
   await run(
     'openssl',
     ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject],
@@ -61,7 +61,7 @@ function controls({ folder, options }, url, cert, command, flags, abrupt) {
   })
   return {
     url,
-    ca: readFileSync(cert, 'utf8'),
+    ca: cert && readFileSync(cert, 'utf8'),
     folder,
     stop,
     async start(more = []) {
@@ -82,9 +82,13 @@ function controls({ folder, options }, url, cert, command, flags, abrupt) {
   }
 }
 
-async function newPostgres() {
+async function newPostgres(names) {
   const home = await newHome()
-  const [data, port, { key, cert }] = [join(home.folder, 'data'), await freePort(), await certificate(home)]
+  const [data, port, { key, cert }] = [
+    join(home.folder, 'data'),
+    await freePort(),
+    await certificate(home, names),
+  ]
   writeFileSync(join(home.folder, 'password'), PASSWORD)
   const flags = [
     '-D',
@@ -102,7 +106,7 @@ async function newPostgres() {
   await run('initdb', flags, home.options)
   const settings = [
     'listen_addresses=127.0.0.1',
-    'unix_socket_directories=',
+    `unix_socket_directories=${home.folder}`,
     'ssl=on',
     `ssl_key_file=${key}`,
     `ssl_cert_file=${cert}`,
@@ -119,9 +123,9 @@ async function newPostgres() {
   )
 }
 
-async function newMariadb() {
+async function newMariadb(names) {
   const home = await newHome()
-  const [port, { key, cert }] = [await freePort(), await certificate(home)]
+  const [port, { key, cert }] = [await freePort(), await certificate(home, names)]
   const files = ['--no-defaults', `--datadir=${join(home.folder, 'data')}`, '--innodb-log-file-size=16M']
   writeFileSync(
     join(home.folder, 'setup.sql'),
@@ -156,5 +160,31 @@ async function newMariadb() {
   )
 }
 
-/** A server with a password and TLS, not started yet. */
-export const newServer = (engine) => (engine === 'postgres' ? newPostgres() : newMariadb())
+/** A server with a password and a certificate for `names`, not started yet. */
+export const newServer = (engine, names?) => (engine === 'postgres' ? newPostgres(names) : newMariadb(names))
+
+/** PgBouncer in transaction mode, in front of every database of a server. It is not started yet. */
+export async function newPooler(serverUrl, { port = 0, size = 20 } = {}) {
+  const [home, server] = [await newHome(), new URL(serverUrl)]
+  const url = withParts(serverUrl, { hostname: '127.0.0.1', port: port || (await freePort()) })
+  const user = [server.username, server.password].map((part) => `"${decodeURIComponent(part)}"`)
+  writeFileSync(join(home.folder, 'users'), user.join(' '))
+  writeFileSync(
+    join(home.folder, 'pooler.ini'),
+    `[databases]
+* = host=${server.hostname} port=${server.port || 5432}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${new URL(url).port}
+unix_socket_dir =
+auth_type = trust
+auth_file = users
+pool_mode = transaction
+default_pool_size = ${size}
+max_client_conn = 500
+log_connections = 0
+log_disconnections = 0
+`,
+  )
+  return controls(home, url, undefined, 'pgbouncer', ['pooler.ini'], 'SIGKILL')
+}

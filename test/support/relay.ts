@@ -8,6 +8,8 @@ export async function newRelay(target) {
   const { hostname, port } = new URL(target)
   const pairs = new Set()
   const relay = {
+    /** Where new connections go. */
+    port,
     /** What the clients have sent. */
     sent: [],
     /** A request that matches reaches the server, and then its connection is cut. */
@@ -21,7 +23,7 @@ export async function newRelay(target) {
     },
   }
   const server = createServer({ noDelay: true }, (client) => {
-    const upstream = connect({ host: hostname, port, noDelay: true })
+    const upstream = connect({ host: hostname, port: relay.port, noDelay: true })
     const pair = { client, isSilent: false, isDoomed: false }
     pairs.add(pair)
     client.on('data', (data) => {

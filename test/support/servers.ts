@@ -24,6 +24,8 @@ export function withParts(url, parts) {
   return Object.assign(new URL(url), parts).href
 }
 
+export const withQuery = (url, search) => withParts(url, { search })
+
 /** An empty database whose defaults are as unlike the store's needs as they can be, and how to drop it. */
 export async function createDatabase(serverUrl) {
   const name = newName()

@@ -4,7 +4,7 @@ import { basename, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, onTestFinished, vi } from 'vitest'
 import { connect, StoreError } from '../../src/index.js'
-import { createDatabase, SERVER_URLS } from './servers.js'
+import { createDatabase, SERVER_URLS, withParts } from './servers.js'
 
 export const engine = process.env.TEST_ENGINE
 
@@ -30,7 +30,8 @@ export async function newTarget(on = engine) {
   if (on === 'sqlite') return newFile()
   const { url, drop } = await createDatabase(SERVER_URLS[on])
   onTestFinished(drop)
-  return url
+  const port = on === 'postgres' && process.env.TEST_POOLER_PORT
+  return port ? withParts(url, { hostname: '127.0.0.1', port }) : url
 }
 
 /** A store that is closed when the test ends. */

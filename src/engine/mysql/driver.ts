@@ -1,32 +1,31 @@
 import type Mysql from 'mysql2'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { addressOf, type Driver, loadDriver, patience } from '../server/driver.js'
+import { type Driver, loadDriver } from '../server/driver.js'
+import { parseServerUrl } from '../server/server-url.js'
+import { mysqlConfig } from './config.js'
 import { meaningOf } from './errors.js'
 import { MysqlWire, socketOf } from './wire.js'
 
-/** What the store's results depend on. */
-const FIXED: Mysql.PoolOptions = {
-  charset: 'utf8mb4',
-  timezone: 'Z',
-  supportBigNumbers: true,
-  // Otherwise a row that an insert left alone would count as changed.
-  flags: ['-FOUND_ROWS'],
-}
-
-export async function mysqlDriver(url: string, options: EngineOptions): Promise<Driver> {
-  const address = addressOf(url)
+export async function mysqlDriver(text: string, options: EngineOptions): Promise<Driver> {
+  const url = parseServerUrl(text)
+  const { config: wanted, plain } = mysqlConfig(url, options)
   const { default: mysql } = await loadDriver('mysql2', () => import('mysql2'))
-  const config: Mysql.PoolOptions = {
-    connectTimeout: patience(options.timeout),
-    keepAliveInitialDelay: 30_000,
-    // The server holds 16,382 for all its clients together.
-    maxPreparedStatements: 100,
-    trace: false,
-    ...options.driver,
-    ...FIXED,
-    uri: url,
-  }
+  const connectWith = (config: Mysql.PoolOptions): Promise<MysqlWire> =>
+    new Promise((resolve, reject) => {
+      const connection = mysql.createConnection(config)
+      const wire = new MysqlWire(connection, options, () => connection.end(() => {}))
+      connection.connect((error) => (error ? reject(error) : resolve(wire)))
+    })
+  const lacksTls = (): Promise<boolean> =>
+    connectWith(wanted).then(
+      (wire) => {
+        wire.release(false)
+        return false
+      },
+      ({ code }) => code === 'HANDSHAKE_NO_SSL_SUPPORT',
+    )
+  const config = plain && (await lacksTls()) ? plain : wanted
   const pool = mysql.createPool(config)
   // A reset would undo the session's settings. As an option, this makes the older drivers print a warning.
   pool.config.resetOnRelease = false
@@ -39,10 +38,11 @@ export async function mysqlDriver(url: string, options: EngineOptions): Promise<
       isReusable ? connection.release() : connection.destroy(),
     )
   return {
-    address,
+    address: url.address,
     pool: pool.promise(),
     poolSize: pool.config.connectionLimit || Infinity,
-    activeSessionsSql: "select id from information_schema.processlist where command <> 'Sleep'",
+    activeSessions: async (probe) =>
+      probe.column("select id from information_schema.processlist where command <> 'Sleep'", []),
     meaningOf,
     end: () => pool.promise().end(),
     lease: () =>
@@ -51,11 +51,6 @@ export async function mysqlDriver(url: string, options: EngineOptions): Promise<
           error ? reject(error) : resolve(getOrAdd(wires, connection, () => wireOf(connection))),
         )
       }),
-    connectAside: () =>
-      new Promise((resolve, reject) => {
-        const connection = mysql.createConnection(config)
-        const wire = new MysqlWire(connection, options, () => connection.end(() => {}))
-        connection.connect((error) => (error ? reject(error) : resolve(wire)))
-      }),
+    connectAside: () => connectWith(config),
   }
 }

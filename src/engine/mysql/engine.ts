@@ -20,7 +20,7 @@ import { mysqlDriver } from './driver.js'
 import { Locks } from './locks.js'
 import { isUnmerged, unmergedAdvice } from './stand-ins.js'
 import { MysqlTables } from './tables.js'
-import { CLUSTER_SQL } from './wire.js'
+import { CLUSTER_SQL, lockSeconds } from './wire.js'
 
 /**
  * Galera can abort a transaction and lose the error while it prepares a select. So on a
@@ -34,23 +34,33 @@ export async function openMysql(url: string, options: EngineOptions): Promise<En
 
 class MysqlEngine extends ServerEngine {
   readonly dialect: Dialect = mysqlDialect
-  tables: Tables = new MysqlTables(this, this.pool, 'utf8mb4_nopad_bin')
+  tables: Tables = new MysqlTables(this, this.pool, 'utf8mb4_nopad_bin', false)
   #locks = new Locks(this.pool, false)
+
+  readonly #hurried = new WeakSet<Link>()
 
   get isClustered(): boolean {
     return this.#locks.isClustered
   }
 
   async adopt(): Promise<void> {
-    const [database] = await this.session.column('select database()', [])
+    const [[database, namesCase] = []] = await this.session.rows(
+      'select database(), @@lower_case_table_names',
+      [],
+    )
     if (database === null) {
       throw new StoreError(
         'CONNECTION',
         `${this.pool.driver.address}: the URL names no database. Add /name to it.`,
       )
     }
-    if ((await this.describe(this.session)).engine === 'mysql')
-      this.tables = new MysqlTables(this, this.pool, 'utf8mb4_0900_bin')
+    const isMysql = (await this.describe(this.session)).engine === 'mysql'
+    this.tables = new MysqlTables(
+      this,
+      this.pool,
+      isMysql ? 'utf8mb4_0900_bin' : 'utf8mb4_nopad_bin',
+      Number(namesCase) === 1,
+    )
     this.#locks = new Locks(this.pool, (await this.session.rows(CLUSTER_SQL, [])).length > 0)
   }
 
@@ -113,8 +123,14 @@ class MysqlEngine extends ServerEngine {
   protected override async end(link: Link, how: 'commit' | 'rollback'): Promise<void> {
     const { isClustered } = this
     if (isClustered && how === 'commit') await link.run(`release savepoint ${WITNESS}`)
-    await link.run(how)
-    if (isClustered) await link.run('set autocommit = 1').catch((cause) => link.condemn(cause))
+    await super.end(link, how)
+    const restored = [
+      ...(isClustered ? ['autocommit = 1'] : []),
+      ...(this.#hurried.delete(link)
+        ? [`innodb_lock_wait_timeout = ${lockSeconds(this.options.timeout)}`]
+        : []),
+    ]
+    if (restored.length > 0) await link.run(`set ${restored}`).catch((cause) => link.condemn(cause))
   }
 
   protected lock(link: Link, name: string, mode: LockMode): Promise<void> {
@@ -123,6 +139,11 @@ class MysqlEngine extends ServerEngine {
 
   protected tryLock(link: Link, name: string): Promise<boolean> {
     return this.#locks.takeIfFree(link, name)
+  }
+
+  protected hurry(link: Link): Promise<unknown> {
+    this.#hurried.add(link)
+    return link.run('set innodb_lock_wait_timeout = 0')
   }
 
   /** DDL commits the transaction of the connection that runs it. */

@@ -6,10 +6,12 @@ export const NO_SUCH_TABLE = 1146
 const BY_NUMBER: [numbers: number[], meaning: Meaning][] = [
   [[1213, 1020], MEANINGS.collision],
   [[1205], MEANINGS.locked],
+  [[1317, 1969, 3024], MEANINGS.ranTooLong],
   [[1044, 1045, 1698], MEANINGS.refusedLogin],
   [[1046, 1049], MEANINGS.noDatabase],
   // 1047 is a Galera node outside its cluster, and 1180 a commit that may have reached the others.
-  [[1040, 1047, 1053, 1152, 1153, 1158, 1159, 1160, 1161, 1180, 1927, 4031], MEANINGS.unreachable],
+  [[1040, 1047, 1053, 1152, 1153, 1158, 1159, 1160, 1161, 1180, 1927], MEANINGS.unreachable],
+  [[4031], MEANINGS.endedForTime],
   [[1290, 1792, 1836], MEANINGS.readonly],
   [[1062, 1586], MEANINGS.repeated],
   [[1038, 1069, 1070, 1071, 1117, 1118, 1390, 1406], MEANINGS.tooLarge],

@@ -51,9 +51,11 @@ export class TableDdl {
   }
 
   createSql(table: string): RawBuilder<unknown> {
+    // Many hosted servers refuse a table without a primary key.
+    const hasKey = this.columns.some(({ key }) => key)
     const parts = [
       ...this.columns.map((column) => this.#columnSql(column)),
-      sql`${sql.id(ROWID)} bigint not null auto_increment invisible unique`,
+      sql`${sql.id(ROWID)} bigint not null auto_increment invisible ${sql.raw(hasKey ? 'unique' : 'primary key')}`,
       ...this.#indexes.map((index) => this.#indexSql(index)),
     ]
     return sql`create table ${sql.id(table)} (${sql.join(parts)}) ${sql.raw(TABLE_OPTIONS)}`

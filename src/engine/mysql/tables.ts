@@ -45,8 +45,14 @@ export class MysqlTables implements Tables {
     readonly engine: Engine,
     readonly pool: Pool,
     readonly collation: string,
+    readonly lowersNames: boolean,
   ) {
     this.#standIns = new StandIns(engine, pool)
+  }
+
+  /** Letter by letter, as the server has no rule for a last sigma. */
+  storedName(name: string): string {
+    return this.lowersNames ? Array.from(name, (letter) => letter.toLowerCase()).join('') : name
   }
 
   faultIn(name: string, of: 'table' | 'column', siblings: readonly string[]): string | undefined {

@@ -4,7 +4,7 @@ import type Mysql from 'mysql2'
 import { StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
-import type { Wire } from '../server/driver.js'
+import type { SessionFacts, Statements, Wire } from '../server/driver.js'
 import { type Decoding, overridesFor, WITH_EXACT_DOUBLES } from './decoding.js'
 import { withLostSavepointAsDeadlock } from './errors.js'
 
@@ -23,6 +23,7 @@ export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and 
 export class MysqlWire implements Wire {
   #largestPacket = Infinity
   #isClustered = false
+  #isMariadb = false
   readonly #overrides: Decoding | undefined
 
   constructor(
@@ -39,34 +40,43 @@ export class MysqlWire implements Wire {
     return socketOf(this.connection)
   }
 
-  async rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    const [rows] = (await this.#send(sql, parameters, {
-      rowsAsArray: true,
-      ...this.#forCells(parameters),
-    })) as [unknown[][], unknown]
-    for (const row of rows) for (let at = 0; at < row.length; at++) row[at] = textOf(row[at])
-    return rows
+  rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
+    return this.#send(sql, parameters, { rowsAsArray: true, ...this.#forCells(parameters) }, asRows)
   }
 
-  async column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    const [rows, fields] = await this.#send(sql, parameters, this.#overrides)
-    const name = fields?.[0]?.name as string
-    return (rows as PlainObject[]).map((row) => textOf(Array.isArray(row) ? row[0] : row[name]))
+  column(sql: string, parameters: Parameters): Promise<unknown[]> {
+    return this.#send(sql, parameters, this.#overrides, asColumn)
   }
 
-  async run(sql: string, parameters: Parameters = []): Promise<number> {
-    const [result] = await this.#send(sql, parameters, this.#overrides)
-    return Array.isArray(result) ? 0 : result.affectedRows
+  run(sql: string, parameters: Parameters = []): Promise<number> {
+    return this.#send(sql, parameters, this.#overrides, (result) =>
+      Array.isArray(result) ? 0 : result.affectedRows,
+    )
+  }
+
+  /** As one compound statement, which MySQL lacks. A cluster's aborts are known only for plain ones. */
+  runTogether(statements: Statements): Promise<unknown[][]> | undefined {
+    if (!this.#isMariadb || this.#isClustered) return undefined
+    const compound = `begin not atomic ${statements.map(([sql]) => sql).join('; ')}; end`
+    return this.run(
+      compound,
+      statements.flatMap(([, parameters]) => parameters),
+    ).then(() => [])
   }
 
   async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
     const values = parameters.map((value) =>
       value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
     )
-    const [result, fields = []] = await this.#send(sql, values, {
-      rowsAsArray: false,
-      ...(!isUsers && this.#forCells(values)),
-    })
+    const [result, fields = []] = await this.#send(
+      sql,
+      values,
+      {
+        rowsAsArray: false,
+        ...(!isUsers && this.#forCells(values)),
+      },
+      (...whole) => whole,
+    )
     if (!Array.isArray(result)) {
       // The other engines count a row that an update left as it was.
       const matched = /^Rows matched: (\d+)/.exec(result.info)?.[1] ?? result.affectedRows
@@ -81,9 +91,9 @@ export class MysqlWire implements Wire {
     return { rows: result }
   }
 
-  async setUp(): Promise<[unknown, unknown]> {
+  async setUp(): Promise<SessionFacts> {
     const { timeout, readonly } = this.options
-    const seconds = Math.min(Math.ceil(timeout / 1000), 31_536_000)
+    const seconds = lockSeconds(timeout)
     // First, as the server's own mode could change how the rest is read.
     await this.run(
       `set names utf8mb4, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00',
@@ -94,13 +104,18 @@ export class MysqlWire implements Wire {
     )
     await this.run(`set session transaction isolation level read committed${readonly ? ', read only' : ''}`)
     const rows = await this.rows(
-      "select connection_id(), concat(@@hostname, ':', @@port), @@max_allowed_packet, version()",
+      "select connection_id(), concat(@@hostname, ':', @@port), @@max_allowed_packet, version(), @@read_only",
       [],
     )
-    const [session, server, largestPacket, version] = rows[0] as unknown[]
+    const [session, server, largestPacket, version, isReadOnly] = rows[0] as unknown[]
     this.#largestPacket = Number(largestPacket)
-    if (/mariadb/i.test(String(version))) await this.#setUpMariadb()
-    return [session, server]
+    this.#isMariadb = /mariadb/i.test(String(version))
+    if (this.#isMariadb) await this.#setUpMariadb()
+    return {
+      sessionId: String(session),
+      serverId: String(server),
+      refusesWrites: !/^(0|OFF)$/.test(String(isReadOnly)),
+    }
   }
 
   async #setUpMariadb(): Promise<void> {
@@ -116,7 +131,12 @@ export class MysqlWire implements Wire {
   }
 
   /** The driver copies options slowly: to pass any adds a sixth to a get. */
-  #send(sql: string, values: Parameters, decoding: Decoding | undefined): Promise<Result> {
+  #send<T>(
+    sql: string,
+    values: Parameters,
+    decoding: Decoding | undefined,
+    pick: (...result: Result) => T,
+  ): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#checkSize(sql, values)
       const query = (decoding ? { sql, ...decoding } : sql) as string
@@ -124,7 +144,7 @@ export class MysqlWire implements Wire {
         if (values.length > 0 && sql.length > LONGEST_KEPT_STATEMENT && !error)
           this.connection.unprepare(query)
         if (error) reject(this.#isClustered ? withLostSavepointAsDeadlock(error) : error)
-        else resolve([rows as Result[0], fields])
+        else resolve(pick(rows as Result[0], fields))
       }
       if (values.length > 0) this.connection.execute(query, values as never, done)
       else this.connection.query(query, done)
@@ -145,8 +165,23 @@ export class MysqlWire implements Wire {
   }
 }
 
+export function lockSeconds(timeout: number): number {
+  return Math.min(Math.ceil(timeout / 1000), 31_536_000)
+}
+
 export function socketOf(connection: object): Socket {
   return (connection as { stream: Socket }).stream
+}
+
+function asRows(result: Result[0]): unknown[][] {
+  const rows = result as unknown[][]
+  for (const row of rows) for (let at = 0; at < row.length; at++) row[at] = textOf(row[at])
+  return rows
+}
+
+function asColumn(rows: Result[0], fields: Result[1]): unknown[] {
+  const name = fields?.[0]?.name as string
+  return (rows as PlainObject[]).map((row) => textOf(Array.isArray(row) ? row[0] : row[name]))
 }
 
 /** Keys and sort keys are in binary columns. */

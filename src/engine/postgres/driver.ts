@@ -1,49 +1,56 @@
 import type Pg from 'pg'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { addressOf, type Driver, loadDriver, patience } from '../server/driver.js'
+import { type Driver, loadDriver } from '../server/driver.js'
+import type { ServerUrl } from '../server/server-url.js'
+import { withChannelBinding } from './channel-binding.js'
+import { needsChannelBinding, postgresConfig } from './config.js'
 import { meaningOf } from './errors.js'
-import { PostgresWire } from './wire.js'
+import { PostgresWire, TRACER_CLASS } from './wire.js'
 
-export async function postgresDriver(url: string, options: EngineOptions): Promise<Driver> {
-  const address = addressOf(url)
+/** A session that has taken another role cannot see the state of its own login's sessions. Unknown counts as active. */
+const ACTIVE_SESSIONS_SQL = [
+  'begin; set local role none',
+  `with active as (select pid from pg_stat_activity where coalesce(state, '') not like 'idle%')
+    select pid::text from active union all select 'tracer ' || objid from pg_locks join active using (pid)
+    where locktype = 'advisory' and classid = ${TRACER_CLASS}`,
+].join('; ')
+
+export async function postgresDriver(
+  url: ServerUrl,
+  schema: string | undefined,
+  options: EngineOptions,
+): Promise<Driver> {
+  const config = postgresConfig(url, options)
   const { default: pg } = await loadDriver('pg', () => import('pg'))
-  const config: Pg.PoolConfig = {
-    connectionTimeoutMillis: patience(options.timeout),
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 30_000,
-    // A script that never calls close() ends, as it does on SQLite.
-    allowExitOnIdle: true,
-    ...options.driver,
-    connectionString: url,
-    // No statement can opt out of binary results.
-    ...{ binary: false },
-  }
-  const pool = new pg.Pool(config)
+  const Client = needsChannelBinding(url) ? withChannelBinding(pg.Client) : pg.Client
+  const pool = new pg.Pool(needsChannelBinding(url) ? { ...config, Client } : config)
   // The pool drops an idle connection that fails. With no listener, the error would end the process.
   pool.on('error', () => {})
   const wires = new WeakMap<Pg.PoolClient, PostgresWire>()
   return {
-    address,
+    address: url.address,
     pool,
     poolSize: pool.options.max,
-    activeSessionsSql: "select pid from pg_stat_activity where state not like 'idle%'",
+    activeSessions: async (probe) => {
+      const active = await probe.column(ACTIVE_SESSIONS_SQL, [])
+      await probe.run('rollback', [])
+      return active
+    },
     meaningOf,
     end: () => pool.end(),
     lease: async () => {
       const client = await pool.connect()
+      const giveBack = (isReusable: boolean): void => client.release(!isReusable)
       return getOrAdd(
         wires,
         client,
-        () =>
-          new PostgresWire(client as unknown as Pg.Client, options, (isReusable) =>
-            client.release(!isReusable),
-          ),
+        () => new PostgresWire(client as unknown as Pg.Client, options, schema, giveBack),
       )
     },
     connectAside: async () => {
-      const client = new pg.Client(config)
-      const wire = new PostgresWire(client, options, () => void client.end())
+      const client = new Client(config)
+      const wire = new PostgresWire(client, options, schema, () => void client.end())
       await client.connect()
       return wire
     },

@@ -12,16 +12,29 @@ import type {
 } from '../engine.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import { parseServerUrl } from '../server/server-url.js'
 import { idList } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
 import { postgresDialect } from './dialect.js'
 import { postgresDriver } from './driver.js'
 import { Locks } from './locks.js'
+import { enterSchema, schemaOf } from './schemas.js'
 import { PostgresTables } from './tables.js'
 
-export async function openPostgres(url: string, options: EngineOptions): Promise<Engine> {
-  return new PostgresEngine(await postgresDriver(url, options), options)
+/** Long enough for a row that another quick write holds. */
+const HURRIED_MS = 20
+
+export async function openPostgres(text: string, options: EngineOptions): Promise<Engine> {
+  const url = parseServerUrl(text)
+  const engine = new PostgresEngine(await postgresDriver(url, schemaOf(url), options), options)
+  try {
+    await enterSchema(engine.session, url, options.readonly)
+    return engine
+  } catch (error) {
+    await engine.close()
+    throw error
+  }
 }
 
 class PostgresEngine extends ServerEngine {
@@ -67,19 +80,26 @@ class PostgresEngine extends ServerEngine {
     // The snapshot is taken at the first select.
     if (snapshot) return void (await link.run('begin isolation level repeatable read read only; select 1'))
     if (sharing === undefined) return void (await link.run('begin'))
-    const [answer] = await link.column(
-      `begin; ${this.#locks.sql(sharing, 'shared')}; ${asking ?? 'select null'}`,
-      [],
-    )
+    const [[answer] = []] = await link.runAll([
+      ['begin', []],
+      this.#locks.statement(sharing, 'shared'),
+      [asking ?? 'select null', []],
+    ])
     return answer ?? undefined
   }
 
   protected lock(link: Link, name: string, mode: LockMode, isFirst: boolean): Promise<unknown> {
-    return mode === 'shared' || isFirst ? link.run(this.#locks.sql(name, mode)) : this.#locks.own(link, name)
+    return mode === 'shared' || isFirst
+      ? link.run(...this.#locks.statement(name, mode))
+      : this.#locks.own(link, name)
   }
 
   protected tryLock(link: Link, name: string): Promise<boolean> {
     return this.#locks.ownIfFree(link, name)
+  }
+
+  protected hurry(link: Link): Promise<unknown> {
+    return link.run(`set local lock_timeout = ${HURRIED_MS}`)
   }
 
   protected define(link: Link, sql: string): Promise<unknown> {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import QuickLRU from 'quick-lru'
 import { Collision, hasCode } from '../../errors.js'
 import { getOrAdd } from '../../values/objects.js'
-import type { LockMode } from '../engine.js'
+import type { LockMode, Parameters } from '../engine.js'
 import { MEANINGS } from '../server/driver.js'
 import type { Link } from '../server/link.js'
 
@@ -18,8 +18,10 @@ export class Locks {
     readonly timeout: number,
   ) {}
 
-  sql(name: string, mode: LockMode): string {
-    return `select pg_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${this.#idOf(name)})`
+  statement(name: string, mode: LockMode): [sql: string, parameters: Parameters] {
+    const sql =
+      mode === 'shared' ? 'select pg_advisory_xact_lock_shared($1)' : 'select pg_advisory_xact_lock($1)'
+    return [sql, [this.#idOf(name)]]
   }
 
   /**
@@ -46,13 +48,13 @@ export class Locks {
 
   async #ownWithin(link: Link, name: string, milliseconds: number): Promise<true> {
     const limit = (time: number): string => `set local lock_timeout = ${Math.max(time, 1)}`
-    const waiting = `${limit(milliseconds)}; ${this.sql(name, 'exclusive')}; ${limit(this.timeout)}`
+    const waiting = `${limit(milliseconds)}; select pg_advisory_xact_lock(${this.#idOf(name)}); ${limit(this.timeout)}`
     await link.run(`savepoint nosql_lock; ${waiting}; release nosql_lock`)
     return true
   }
 
   async #unlessDeadlocked(link: Link, name: string, error: unknown): Promise<false> {
-    if (!hasCode(error, 'BUSY')) throw error
+    if (!hasCode(error, 'BUSY') || link.driver.meaningOf(error.cause) !== MEANINGS.locked) throw error
     const cycle = await link.column(`rollback to nosql_lock; release nosql_lock; ${this.#cycleSql(name)}`, [])
     if (cycle.length === 0) return false
     link.failure = new Collision(`${link.driver.address}: deadlock detected. ${MEANINGS.collision[1]}`, error)

@@ -1,51 +1,50 @@
+import { createHash, randomInt } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { QueryResult } from 'kysely'
 import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
-import { parseIsoDate } from '../../values/dates.js'
-import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
-import type { Wire } from '../server/driver.js'
+import type { EngineOptions, Parameters } from '../engine.js'
+import type { SessionFacts, Statements, Wire } from '../server/driver.js'
+import { ALL_AS_TEXT, OWN_TYPES, usersTypes } from './decoding.js'
+import { DRIVER_TIMEOUT } from './errors.js'
+import { type Answer, Pipeline, type PipelinedStatement } from './pipeline.js'
+import { settingsSql } from './settings.js'
 
-/** The driver cannot forget a prepared statement, so a connection with this many is replaced. */
+/** A connection with this many prepared statements is replaced, which forgets them all. */
 const MOST_PREPARED = 250
+/** Behind a pooler, each transaction shares an advisory lock of this class, by which the watchdog finds it. */
+export const TRACER_CLASS = 0x64626978
+/** A statement that cannot run in a transaction, and a procedure that would end it. */
+const NEEDS_NO_TRANSACTION = ['25001', '2D000']
 
-type Parser = (text: string) => unknown
-
-const asText: Parser = (text) => text
-const asInteger: Parser = (text) => (/^-?\d+$/.test(text) ? narrowed(BigInt(text)) : text)
-const asUtcDate: Parser = (text) => parseIsoDate(text) ?? text
-
-/** By type OID. The driver would give text for large integers, and dates in the local time zone. */
-const PARSERS: Record<number, Parser> = { 20: asInteger, 1700: asInteger, 1082: asUtcDate, 1114: asUtcDate }
-
-/** The other types that tables are read as. An application can replace the driver's parsers for its whole process. */
-const OWN_PARSERS: Record<number, Parser> = {
-  ...PARSERS,
-  16: (text) => text === 't',
-  17: (text) => Buffer.from(text.slice(2), 'hex'),
-  21: Number,
-  23: Number,
-  700: Number,
-  701: Number,
-}
-
-const ALL_AS_TEXT = { getTypeParser: () => asText }
-const OWN_TYPES = { getTypeParser: (oid: number) => OWN_PARSERS[oid] ?? asText }
-
+/**
+ * Behind a pooler, each transaction may get another of the server's sessions, which other applications
+ * use too. So there nothing is prepared, and every statement runs in a transaction that has our settings.
+ */
 export class PostgresWire implements Wire {
-  readonly #names = new Map<string, string>()
+  isUntraceable = false
+  /** The statements that the server has prepared, with their names. */
+  readonly #prepared = new Map<string, string>()
   /** A statement is prepared when it is met again, so that those used once take no place. */
   readonly #seen = new QuickLRU<string, true>({ maxSize: MOST_PREPARED })
   readonly #usersTypes: Pg.CustomTypesConfig
+  /** Behind a pooler: how to begin a transaction, and to give it our settings. */
+  #opening: [begin: string, settings: string] | undefined
+  #isInTransaction = false
+  /** Why the connection ended while no statement was under way. The driver would not say. */
+  #ending: unknown
 
   constructor(
     readonly client: Pg.Client,
     readonly options: EngineOptions,
+    readonly schema: string | undefined,
     readonly giveBack: (isReusable: boolean) => void,
   ) {
-    this.#usersTypes = { getTypeParser: (oid: number) => PARSERS[oid] ?? client.getTypeParser(oid) }
+    this.#usersTypes = usersTypes(client)
     // A statement under way gets the error too. With no listener, it would end the process.
-    client.on('error', () => {})
+    client.on('error', (error) => {
+      this.#ending ??= error
+    })
   }
 
   get socket(): Socket {
@@ -64,18 +63,101 @@ export class PostgresWire implements Wire {
     return this.#execute(sql, parameters, ({ rowCount }) => rowCount ?? 0)
   }
 
-  #execute<T>(text: string, parameters: Parameters, pick: (result: Pg.QueryArrayResult) => T): Promise<T> {
-    const name = parameters.length > 0 ? this.#nameOf(text) : undefined
-    const query: Pg.QueryArrayConfig = {
-      text,
-      name,
-      values: parameters as unknown[],
-      rowMode: 'array',
-      types: ALL_AS_TEXT,
+  runTogether(statements: Statements): Promise<unknown[][]> {
+    const all = statements.map(([text, values]) => this.#statement(text, values))
+    if (this.#opening && all[0]?.text === 'begin') {
+      all.splice(0, 1, ...this.#opening.map((text) => ({ text })))
+      this.#isInTransaction = true
     }
+    if (all.at(-1)?.text === 'commit') this.#isInTransaction = false
+    return this.#pipeline(all, -1, ({ rows }) => rows)
+  }
+
+  async query(text: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
+    if (this.#ending) throw this.#ending
+    const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value))
+    // The extended protocol takes one statement at a time, as the other engines do.
+    const query = { text, values, types: isUsers ? this.#usersTypes : OWN_TYPES, queryMode: 'extended' }
+    const send = (): Promise<Pg.QueryResult> => this.client.query(query)
+    const wrapped = async (opening: string[]): Promise<Pg.QueryResult> => {
+      await this.client.query(opening.join('; '))
+      const result = await send()
+      await this.client.query('commit')
+      return result
+    }
+    const opening = this.#isInTransaction ? undefined : this.#opening
+    const { rows, rowCount, command } = await (opening ? this.#unlessRefused(wrapped(opening), send) : send())
+    return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
+      ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
+      : { rows }
+  }
+
+  /** A pooler tells its client a process id of its own making, where the server tells its real one. */
+  async setUp(): Promise<SessionFacts> {
+    const { options, schema } = this
+    const toldId = Number((this.client as { processID?: number }).processID) || 0
+    const isDirect = `pg_backend_pid() = ${toldId}`
+    const [[pid, serverId, readonly] = []] = await this.rows(
+      `select pg_backend_pid(), extract(epoch from pg_postmaster_start_time()), current_setting('transaction_read_only'),
+        case when ${isDirect} then concat(${settingsSql(options, schema, false)}) end`,
+      [],
+    )
+    const facts = { serverId: String(serverId), refusesWrites: readonly === 'on' }
+    if (Number(pid) === toldId) return { ...facts, sessionId: String(pid) }
+    const tracer = randomInt(2 ** 31)
+    this.#opening = [
+      `begin isolation level read committed${options.readonly ? ' read only' : ''}`,
+      `select ${settingsSql(options, schema, true)}, pg_advisory_xact_lock_shared(${TRACER_CLASS}, ${tracer})`,
+    ]
+    return { ...facts, sessionId: `tracer ${tracer}` }
+  }
+
+  release(isReusable: boolean): void {
+    this.giveBack(isReusable && this.#prepared.size < MOST_PREPARED)
+  }
+
+  #execute<T>(text: string, values: Parameters, pick: (answer: Answer) => T): Promise<T> {
+    if (!this.#opening) return this.#send(text, values, pick)
+    const [begin, settings] = this.#opening
+    const opening = /^begin\b[^;]*/.exec(text)?.[0]
+    if (opening) {
+      this.#isInTransaction = true
+      return this.#send(
+        `${opening === 'begin' ? begin : opening}; ${settings}${text.slice(opening.length)}`,
+        values,
+        pick,
+      )
+    }
+    const isEnd = text === 'commit' || text === 'rollback'
+    if (isEnd) this.#isInTransaction = false
+    const send = (): Promise<T> => this.#send(text, values, pick)
+    if (isEnd || this.#isInTransaction) return send()
+    const wrapped = [{ text: begin }, { text: settings }, { text, values }, { text: 'commit' }]
+    return this.#unlessRefused(this.#pipeline(wrapped, -2, pick), send)
+  }
+
+  /** Ends the transaction around a statement that failed, and runs it bare if the transaction was the cause. */
+  async #unlessRefused<T>(wrapped: Promise<T>, bare: () => Promise<T>): Promise<T> {
+    try {
+      return await wrapped
+    } catch (error) {
+      const { code = '', message } = error as Pg.DatabaseError
+      if (message !== DRIVER_TIMEOUT) await this.client.query('rollback').catch(() => this.socket.destroy())
+      if (!NEEDS_NO_TRANSACTION.includes(code) || this.options.readonly) throw error
+    }
+    this.isUntraceable = true
+    return bare().finally(() => {
+      this.isUntraceable = false
+    })
+  }
+
+  /** A text without parameters may hold several statements. */
+  #send<T>(text: string, values: Parameters, pick: (answer: Answer) => T): Promise<T> {
+    if (values.length > 0) return this.#pipeline([this.#statement(text, values)], 0, pick)
+    const query: Pg.QueryArrayConfig = { text, rowMode: 'array', types: ALL_AS_TEXT }
     return new Promise((resolve, reject) => {
       this.client.query(query, (error, result) => {
-        if (error) reject(error)
+        if (error) reject(this.#ending ?? error)
         // The server answers so, without an error, when an earlier statement spoilt the transaction.
         else if (text === 'commit' && result.command === 'ROLLBACK') reject(SPOILT)
         // Of several statements, the last one answers.
@@ -84,54 +166,39 @@ export class PostgresWire implements Wire {
     })
   }
 
-  async query(text: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
-    const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value))
-    // The extended protocol takes one statement at a time, as the other engines do.
-    const query = { text, values, types: isUsers ? this.#usersTypes : OWN_TYPES, queryMode: 'extended' }
-    const { rows, rowCount, command } = await this.client.query(query)
-    return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
-      ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
-      : { rows }
+  #pipeline<T>(
+    statements: readonly PipelinedStatement[],
+    at: number,
+    pick: (answer: Answer) => T,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const done = (error: unknown, answers?: Answer[]): void => {
+        if (error) {
+          reject(this.#ending ?? error)
+          return
+        }
+        for (const { text, name, isPrepared } of statements)
+          if (name && !isPrepared) this.#prepared.set(text, name)
+        resolve(pick(answers?.at(at) as Answer))
+      }
+      this.client.query(new Pipeline(statements, done))
+    })
   }
 
-  async setUp(): Promise<[unknown, unknown]> {
-    const { timeout, durability, readonly } = this.options
-    const settings = {
-      client_encoding: 'UTF8',
-      timezone: 'UTC',
-      datestyle: 'ISO',
-      bytea_output: 'hex',
-      extra_float_digits: '3',
-      standard_conforming_strings: 'on',
-      default_transaction_isolation: 'read committed',
-      // Compiling a search of many tests takes far longer than running it.
-      jit: 'off',
-      // Zero would mean no limit.
-      lock_timeout: String(Math.max(timeout, 1)),
-      ...(readonly && { default_transaction_read_only: 'on' }),
-    }
-    // Any setting but "off" is durable, and a stricter one is the administrator's choice.
-    const synchronous =
-      durability === 'full' ? "replace(current_setting('synchronous_commit'), 'off', 'on')" : "'off'"
-    const [[session, server] = []] = await this.rows(
-      `select pg_backend_pid(), extract(epoch from pg_postmaster_start_time()),
-        set_config('synchronous_commit', ${synchronous}, false),
-        (select count(set_config(key, value, false)) from json_each_text($1))`,
-      [JSON.stringify(settings)],
-    )
-    return [session, server]
-  }
-
-  release(isReusable: boolean): void {
-    this.giveBack(isReusable && this.#names.size < MOST_PREPARED)
-  }
-
-  #nameOf(text: string): string | undefined {
-    const known = this.#names.get(text)
-    if (known || this.#names.size >= MOST_PREPARED) return known
-    if (this.#seen.has(text)) this.#names.set(text, `dbix_nosql_${this.#names.size}`)
-    else this.#seen.set(text, true)
-    return this.#names.get(text)
+  /** A name follows from the text, so that it can never stand for another statement. */
+  #statement(text: string, values: Parameters): PipelinedStatement {
+    const name = this.#prepared.get(text)
+    if (name) return { text, values, name, isPrepared: true }
+    // A commit costs nothing to parse.
+    if (this.#opening || text === 'commit' || this.#prepared.size >= MOST_PREPARED) return { text, values }
+    if (this.#seen.has(text))
+      return {
+        text,
+        values,
+        name: `dbix_nosql_${createHash('sha256').update(text).digest('base64url').slice(0, 16)}`,
+      }
+    this.#seen.set(text, true)
+    return { text, values }
   }
 }
 

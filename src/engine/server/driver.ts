@@ -1,18 +1,34 @@
 import type { Socket } from 'node:net'
 import type { QueryResult } from 'kysely'
 import { type ErrorCode, StoreError } from '../../errors.js'
-import type { Parameters } from '../engine.js'
+import type { Parameters, Session } from '../engine.js'
+
+export type Statements = readonly (readonly [sql: string, parameters: Parameters])[]
+
+export interface SessionFacts {
+  readonly sessionId: string
+  readonly serverId: string
+  /** The server is a standby, or has been made read-only. */
+  readonly refusesWrites: boolean
+}
 
 /** One of a driver's connections. Its errors are the driver's own. */
 export interface Wire {
   readonly socket: Socket
+  /** The server cannot be asked about the statement under way. */
+  readonly isUntraceable?: boolean
   /** These three run the store's own statements, which are worth keeping prepared. */
   rows(sql: string, parameters: Parameters): Promise<unknown[][]>
   column(sql: string, parameters: Parameters): Promise<unknown[]>
   run(sql: string, parameters: Parameters): Promise<number>
   query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>>
-  /** Gives the session our settings, and returns the ids of the session and of the server. */
-  setUp(): Promise<[session: unknown, server: unknown]>
+  /**
+   * Runs statements of a transaction in one round trip, up to any that fails, or gives no promise if it
+   * cannot. PostgreSQL gives the rows of the last.
+   */
+  runTogether(statements: Statements): Promise<unknown[][]> | undefined
+  /** Arranges for its statements to run with our settings. */
+  setUp(): Promise<SessionFacts>
   /** Returns it to the pool, or closes it. */
   release(isReusable: boolean): void
 }
@@ -23,6 +39,22 @@ export type Meaning = [code: ErrorCode, advice: string]
 export const MEANINGS = {
   collision: ['CONFLICT', 'It collided with another transaction, and wrote nothing. Run it again.'],
   locked: ['BUSY', 'Another transaction holds a lock. Try again, or raise the timeout option.'],
+  ranTooLong: [
+    'BUSY',
+    "It was cancelled, or ran past the server's time limit for a statement. Raise that limit, or ask for less.",
+  ],
+  endedForTime: [
+    'CONNECTION',
+    'A time limit of the server or the driver ended the connection. Raise that limit, or do less at a time.',
+  ],
+  untrusted: [
+    'CONNECTION',
+    "Give the server's certificate authority as driver.ssl.ca or by sslrootcert, and connect by a name that its certificate has.",
+  ],
+  needsKey: [
+    'SQL',
+    'Replication needs a primary key. For a table of the store, run: alter table <name> add primary key (__rowid__)',
+  ],
   unreachable: ['CONNECTION', 'Check that the server runs and can be reached, then try again.'],
   refusedLogin: ['CONNECTION', 'Check the user name and password in the URL, and their privileges.'],
   noDatabase: ['CONNECTION', 'Create the database, or correct its name in the URL.'],
@@ -41,7 +73,7 @@ export interface Driver {
   readonly pool: unknown
   readonly poolSize: number
   /** Lists the ids of the sessions that are running a statement. */
-  readonly activeSessionsSql: string
+  activeSessions(probe: Session): Promise<unknown[]>
   /** A pooled connection. It is the same object each time that connection is lent. */
   lease(): Promise<Wire>
   /** A connection outside the pool. */
@@ -64,28 +96,5 @@ export async function loadDriver<Module>(name: string, load: () => Promise<Modul
     throw new StoreError('UNSUPPORTED', `This URL needs the ${name} driver. Run: npm install ${name}`, {
       cause,
     })
-  }
-}
-
-/** A server's URL without its user, password and query. */
-export function addressOf(text: string): string {
-  const url = URL.canParse(text) ? new URL(text) : undefined
-  // An unescaped character in a password moves the rest of it to where messages would show it.
-  const isMisread = url && `${url.pathname || url.search}${url.hash}`.includes('@')
-  if (url && !isMisread && isDecodable(url.username + url.password + url.pathname)) {
-    return `${url.protocol}//${url.host}${url.pathname}`
-  }
-  throw new StoreError(
-    'INVALID_ARGUMENT',
-    'The URL is malformed. Write scheme://user:password@host:port/database, with the password percent-encoded.',
-  )
-}
-
-function isDecodable(text: string): boolean {
-  try {
-    decodeURIComponent(text)
-    return true
-  } catch {
-    return false
   }
 }

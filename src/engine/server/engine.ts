@@ -37,7 +37,7 @@ export abstract class ServerEngine implements Engine {
     driver: Driver,
     readonly options: EngineOptions,
   ) {
-    this.pool = new Pool(driver, options.timeout)
+    this.pool = new Pool(driver, options)
     this.poolSize = driver.poolSize
     this.handle = driver.pool
   }
@@ -52,16 +52,19 @@ export abstract class ServerEngine implements Engine {
   /** A transaction's first lock cannot close a deadlock. */
   protected abstract lock(link: Link, name: string, mode: LockMode, isFirst: boolean): Promise<unknown>
   protected abstract tryLock(link: Link, name: string): Promise<boolean>
+  protected abstract hurry(link: Link): Promise<unknown>
   protected abstract define(link: Link, sql: string): Promise<unknown>
 
   async begin(options: BeginOptions = {}): Promise<Connection> {
     const snapshot = options.snapshot || this.options.readonly
     const sharing = snapshot ? undefined : options.sharing
-    const [link, answer] = await this.pool.lease((link) =>
-      this.start(link, { snapshot, sharing, asking: options.asking }).catch(async (error) => {
-        await this.#rollBack(link)
-        throw error
-      }),
+    const [link, answer] = await this.pool.lease(
+      (link) =>
+        this.start(link, { snapshot, sharing, asking: options.asking }).catch(async (error) => {
+          await this.#rollBack(link)
+          throw error
+        }),
+      !snapshot,
     )
     const rollback = async (): Promise<void> => {
       await this.#rollBack(link)
@@ -84,6 +87,8 @@ export abstract class ServerEngine implements Engine {
           await this.lock(link, name, mode, locks++ === 0)
       },
       tryLock: (name) => this.tryLock(link, name),
+      runLater: (sql, parameters) => link.runLater(sql, parameters),
+      hurry: () => this.hurry(link),
       rollback,
       commit: async () => {
         const known = link.failure
@@ -93,6 +98,8 @@ export abstract class ServerEngine implements Engine {
           await rollback()
           throw known ?? inDoubt(error)
         }
+        // An administrator can write to a server that is read-only for others.
+        if (!snapshot) link.refusesWritesSince = undefined
         this.pool.release(link)
       },
     }
@@ -103,10 +110,11 @@ export abstract class ServerEngine implements Engine {
   }
 
   protected end(link: Link, how: 'commit' | 'rollback'): Promise<unknown> {
-    return link.run(how)
+    return how === 'commit' ? link.commit() : link.run(how)
   }
 
   async #rollBack(link: Link): Promise<void> {
+    link.forgetLate()
     if (link.isBroken) return
     link.failure = undefined
     // Dropping the connection rolls back too.

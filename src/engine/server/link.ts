@@ -1,11 +1,20 @@
 import type { QueryResult } from 'kysely'
 import { Collision, messageOf, StoreError } from '../../errors.js'
 import type { Parameters, Session } from '../engine.js'
-import { type Driver, MEANINGS, type Wire } from './driver.js'
+import { type Driver, MEANINGS, type Statements, type Wire } from './driver.js'
+
+const CERTIFICATE_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_(GET|VERIFY)/
+/** Larger statements gain nothing from sharing a round trip. */
+const MOST_LATE_PARAMETERS = 100
+const MOST_LATE_CHARACTERS = 16_000
+const MOST_LATE_STATEMENTS = 8
 
 export function translateError(driver: Driver, cause: unknown, isConnecting = false): StoreError {
   if (cause instanceof StoreError) return cause
-  const meaning = driver.meaningOf(cause) ?? MEANINGS.unreachable
+  const { code: driverCode, message: text } = (cause ?? {}) as { code?: unknown; message?: unknown }
+  const isUntrusted =
+    isConnecting && (CERTIFICATE_FAULT.test(String(driverCode)) || /certificate/.test(String(text)))
+  const meaning = driver.meaningOf(cause) ?? (isUntrusted ? MEANINGS.untrusted : MEANINGS.unreachable)
   const [code, advice] = isConnecting && meaning[0] !== 'CONNECTION' ? MEANINGS.unreachable : meaning
   // Where a name has several addresses, Node gathers their errors under an empty message.
   const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
@@ -19,13 +28,17 @@ export class Link implements Session {
   serverId: string | undefined
   /** The error that broke the connection, or that ended its transaction. */
   failure: StoreError | undefined
+  /** Since when its server has been thought to refuse writes. */
+  refusesWritesSince: number | undefined
   #sent = 0
+  #late: [sql: string, parameters: Parameters][] = []
   /** When the statement under way was sent. */
   waitingSince: number | undefined
 
   constructor(
     readonly driver: Driver,
     readonly wire: Wire,
+    readonly onRefusedWrite?: () => void,
   ) {}
 
   get isBroken(): boolean {
@@ -46,28 +59,59 @@ export class Link implements Session {
   }
 
   async setUp(): Promise<void> {
-    ;[this.sessionId, this.serverId] = (await this.#await(this.wire.setUp())).map(String)
+    const { sessionId, serverId, refusesWrites } = await this.#await(this.wire.setUp())
+    this.sessionId = sessionId
+    this.serverId = serverId
+    if (refusesWrites) this.refusesWritesSince = performance.now()
   }
 
   rows(sql: string, parameters: Parameters): Promise<unknown[][]> {
-    return this.#refusal() ?? this.#await(this.wire.rows(sql, parameters))
+    return this.#next(() => this.wire.rows(sql, parameters))
   }
 
   column(sql: string, parameters: Parameters): Promise<unknown[]> {
-    return this.#refusal() ?? this.#await(this.wire.column(sql, parameters))
+    return this.#next(() => this.wire.column(sql, parameters))
   }
 
   run(sql: string, parameters: Parameters = []): Promise<number> {
-    return this.#refusal() ?? this.#await(this.wire.run(sql, parameters))
+    return this.#next(() => this.wire.run(sql, parameters))
   }
 
   query(sql: string, parameters: Parameters, isUsers = false): Promise<QueryResult<unknown>> {
-    return this.#refusal() ?? this.#await(this.wire.query(sql, parameters, isUsers))
+    return this.#next(() => this.wire.query(sql, parameters, isUsers))
   }
 
-  /** After a failure the server is outside the transaction, and would commit each statement. */
-  #refusal(): Promise<never> | undefined {
-    return this.failure && Promise.reject(this.failure)
+  /** Keeps a small statement until the next one is run, and returns whether it did. */
+  runLater(sql: string, parameters: Parameters): boolean {
+    const size = parameters.reduce<number>((sum, value) => sum + ((value as string | null)?.length ?? 0), 0)
+    const isSmall =
+      parameters.length > 0 && parameters.length <= MOST_LATE_PARAMETERS && size <= MOST_LATE_CHARACTERS
+    return isSmall && this.#late.length < MOST_LATE_STATEMENTS && this.#late.push([sql, parameters]) > 0
+  }
+
+  forgetLate(): void {
+    this.#late = []
+  }
+
+  commit(): Promise<unknown> {
+    return this.runAll([...this.#late.splice(0), ['commit', []]])
+  }
+
+  #next<T>(send: () => Promise<T>): Promise<T> {
+    // After a failure the server is outside the transaction, and would commit each statement.
+    if (this.failure) return Promise.reject(this.failure)
+    if (this.#late.length === 0) return this.#await(send())
+    return this.runAll(this.#late.splice(0)).then(() => this.#await(send()))
+  }
+
+  runAll(statements: Statements): Promise<unknown[][]> {
+    const together = statements.length > 1 && !this.failure && this.wire.runTogether(statements)
+    return together ? this.#await(together) : this.#runInTurn(statements)
+  }
+
+  async #runInTurn(statements: Statements): Promise<unknown[][]> {
+    for (const statement of statements) await this.run(...statement)
+    return []
   }
 
   async #await<T>(answer: Promise<T>): Promise<T> {
@@ -78,6 +122,7 @@ export class Link implements Session {
     } catch (cause) {
       const error = translateError(this.driver, cause)
       if (error instanceof Collision || error.code === 'CONNECTION') this.failure = error
+      if (error.code === 'READONLY') this.onRefusedWrite?.()
       throw error
     } finally {
       this.waitingSince = undefined

@@ -1,10 +1,13 @@
 import { hasCode, type StoreError } from '../../errors.js'
+import type { EngineOptions } from '../engine.js'
 import { poolExhausted, Turns } from '../turns.js'
-import { type Driver, patience, type Wire } from './driver.js'
+import { type Driver, MEANINGS, patience, type Wire } from './driver.js'
 import { Link, translateError } from './link.js'
 import { SpareConnection, type SpareRead } from './spare-connection.js'
 import { Watchdog } from './watchdog.js'
 
+/** Reads go on using a standby for this long before a new connection looks for the primary. */
+const STANDBY_KEPT_MS = 2000
 const KEPT_AT_HAND_MS = 10
 /** A statement that takes this long is likely to be waiting for a lock. */
 const STALLED_AFTER_MS = 100
@@ -13,6 +16,7 @@ const { setTimeout, clearTimeout } = globalThis
 
 /** Lends a driver's connections, set up and watched. */
 export class Pool {
+  readonly timeout: number
   /** The drivers would wait for a free connection for ever, or give up on a queue that is moving. */
   readonly #turns: Turns
   readonly #links = new Map<Wire, Link>()
@@ -25,12 +29,16 @@ export class Pool {
     () => this.#isStalled(),
     (work) => this.aside(work),
   )
+  /** The last new connection reached a server that takes writes. */
+  #hasFoundPrimary = false
   #timer: NodeJS.Timeout | undefined
 
   constructor(
     readonly driver: Driver,
-    readonly timeout: number,
+    readonly options: EngineOptions,
   ) {
+    const { timeout } = options
+    this.timeout = timeout
     this.#turns = new Turns(timeout, driver.poolSize)
     this.#watchdog = new Watchdog(patience(timeout), (ask) => this.aside(ask))
   }
@@ -39,25 +47,27 @@ export class Pool {
    * Takes a connection and runs `first` on it. That must be safe to repeat, as a connection can
    * have died while it lay idle. Success keeps the connection, until `release`.
    */
-  async lease<T>(first: (link: Link) => Promise<T>): Promise<[Link, T]> {
+  async lease<T>(first: (link: Link) => Promise<T>, writes: boolean): Promise<[Link, T]> {
     const turn = this.#turns.acquire()
     if (turn) await turn.catch((cause) => Promise.reject(this.#exhausted(cause)))
-    return this.#inTurn(first, this.#leased)
+    return this.#inTurn(first, this.#leased, writes)
   }
 
   async runOnce<T>(statement: (link: Link) => Promise<T>): Promise<T> {
-    return this.#runAndRelease(await this.lease(async () => {}), statement)
+    return this.#runAndRelease(await this.lease(async () => {}, true), statement)
   }
 
   /** Runs one statement that reads, which writers that wait for locks must not hold up. */
   read<T>(statement: (link: Link) => Promise<T>, isRepeatable = true): Promise<T> {
+    const turn = this.#turns.acquire()
+    const atHand = !turn && isRepeatable && this.#readAtHand(statement)
+    if (atHand) return atHand
     const inTurn = async (): Promise<T> => {
       if (!isRepeatable) return this.#runAndRelease(await this.#inTurn(async () => {}), statement)
       const [link, result] = await this.#inTurn(statement)
       this.release(link)
       return result
     }
-    const turn = this.#turns.acquire()
     if (!turn) return inTurn()
     return new Promise((resolve, reject) => {
       const onSpare: SpareRead = (link) => statement(link).then(resolve, reject)
@@ -69,22 +79,55 @@ export class Pool {
     })
   }
 
+  /** The usual read, in as few steps as can be. */
+  #readAtHand<T>(statement: (link: Link) => Promise<T>): Promise<T> | undefined {
+    const link = this.#atHand.at(-1)
+    if (!link || !this.#isFit(link, false)) return undefined
+    this.#atHand.pop()
+    return statement(link).then(
+      (result) => {
+        this.release(link)
+        return result
+      },
+      (error) => {
+        this.release(link)
+        return this.#wasDead(error) ? this.read(statement) : Promise.reject(error)
+      },
+    )
+  }
+
+  #wasDead(error: unknown): boolean {
+    return hasCode(error, 'CONNECTION') && this.driver.meaningOf(error.cause) !== MEANINGS.endedForTime
+  }
+
   #runAndRelease<T>([link]: [Link, unknown], statement: (link: Link) => Promise<T>): Promise<T> {
     return statement(link).finally(() => this.release(link))
   }
 
-  async #inTurn<T>(first: (link: Link) => Promise<T>, leased?: Set<Link>): Promise<[Link, T]> {
+  async #inTurn<T>(
+    first: (link: Link) => Promise<T>,
+    leased?: Set<Link>,
+    writes = false,
+  ): Promise<[Link, T]> {
     try {
       for (;;) {
         const link = this.#atHand.pop() ?? (await this.#fromDriver())
         const known = link.sessionId !== undefined
+        if (known && !this.#isFit(link, writes)) {
+          link.condemn(undefined)
+          this.#giveBack(link)
+          continue
+        }
         leased?.add(link)
         try {
-          if (!known) await link.setUp()
+          if (!known) {
+            await link.setUp()
+            this.#hasFoundPrimary = link.refusesWritesSince === undefined
+          }
           return [link, await first(link)]
         } catch (error) {
           this.#giveBack(link)
-          if (!known || !hasCode(error, 'CONNECTION')) throw error
+          if (!known || !this.#wasDead(error)) throw error
         }
       }
     } catch (error) {
@@ -145,10 +188,22 @@ export class Pool {
   }
 
   #register(wire: Wire): Link {
-    const link = new Link(this.driver, wire)
+    const link = new Link(this.driver, wire, () => this.#doubtAll())
     this.#links.set(wire, link)
     wire.socket.once('close', () => this.#links.delete(wire))
     return link
+  }
+
+  /** After a failover, the same address leads to the primary again, but only for a new connection. */
+  #isFit({ wire, refusesWritesSince }: Link, writes: boolean): boolean {
+    if (!wire.socket.writable) return false
+    if (refusesWritesSince === undefined || this.options.readonly) return true
+    return !writes && !this.#hasFoundPrimary && performance.now() - refusesWritesSince < STANDBY_KEPT_MS
+  }
+
+  #doubtAll(): void {
+    this.#hasFoundPrimary = false
+    for (const link of this.#links.values()) link.refusesWritesSince ??= performance.now()
   }
 
   #isStalled(): boolean {

@@ -50,10 +50,11 @@ export class Watchdog {
     this.#isAsking = true
     try {
       await this.withProbe(async (probe) => {
-        const active = (await probe.column(probe.driver.activeSessionsSql, [])).map(String)
-        for (const [{ sessionId, serverId = probe.serverId }, watch] of silent) {
+        const active = (await probe.driver.activeSessions(probe)).map(String)
+        for (const [{ sessionId, serverId = probe.serverId, wire }, watch] of silent) {
           // A load balancer may have led the probe to another server, which knows nothing.
-          watch.isLost = serverId === probe.serverId && !active.includes(sessionId as string)
+          watch.isLost =
+            serverId === probe.serverId && !wire.isUntraceable && !active.includes(sessionId as string)
         }
       })
     } catch (error) {

@@ -39,7 +39,10 @@ export class SqliteConnection implements Connection {
   }
 
   backup(path: string): Promise<unknown> {
-    return this.session.driver.backup(path).catch((error) => Promise.reject(translateError(error, path)))
+    return this.session.driver
+      .backup(path)
+      .catch((error) => Promise.reject(translateError(error, path)))
+      .finally(() => this.session.checkUnchanged())
   }
 
   commit(): void {

@@ -20,7 +20,9 @@ import { busy, Turns } from '../turns.js'
 import { SqliteConnection } from './connection.js'
 import { sqliteDialect } from './dialect.js'
 import { translateError } from './errors.js'
-import { SqliteSession } from './session.js'
+import { LostFileWatch } from './lost-file.js'
+import { openSession } from './open-session.js'
+import type { SqliteSession } from './session.js'
 import { SqliteTables } from './tables.js'
 import { machineTime, WaitingFile } from './waiting-file.js'
 
@@ -49,17 +51,13 @@ export function openSqlite(target: string, options: EngineOptions): Engine {
   }
 }
 
-/** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
-function openSession(path: string, { driver, readonly }: EngineOptions): SqliteSession {
-  return new SqliteSession(new Driver(path, { ...driver, readonly, timeout: 0 }))
-}
-
 class SqliteEngine implements Engine {
   readonly dialect: Dialect = sqliteDialect
   readonly tables: Tables
   readonly isConcurrent: boolean = false
   readonly poolSize: number = Infinity
-  readonly #main: SqliteSession
+  #lastOpened: SqliteSession
+  readonly #lostFile: LostFileWatch | undefined
   /** Held while `#main` is in a transaction. */
   readonly #lock: Turns
   #isTurnKept = false
@@ -82,10 +80,21 @@ class SqliteEngine implements Engine {
     readonly path: string,
     readonly options: EngineOptions,
   ) {
-    this.#main = openSession(path, options)
+    this.#lastOpened = openSession(path, options)
     this.tables = new SqliteTables(this.#main.driver)
     this.#lock = new Turns(options.timeout)
-    this.#waiting = path === MEMORY || options.readonly ? undefined : new WaitingFile(realpathSync(path))
+    if (path === MEMORY || options.readonly) return
+    this.#waiting = new WaitingFile(realpathSync(path))
+    this.#lostFile = new LostFileWatch(path)
+  }
+
+  get #main(): SqliteSession {
+    const old = this.#lastOpened
+    if (old.isOutdated && old.driver.open && !old.driver.inTransaction) {
+      this.#lastOpened = this.#openReader()
+      old.driver.close()
+    }
+    return this.#lastOpened
   }
 
   get handle(): Driver.Database {
@@ -105,6 +114,8 @@ class SqliteEngine implements Engine {
       'journal_mode = wal',
       `synchronous = ${synchronous}`,
       `fullfsync = ${this.options.durability === 'full'}`,
+      // Without it, a checkpoint could damage the file in a power cut, at either durability.
+      'checkpoint_fullfsync = true',
       `journal_size_limit = ${WAL_SIZE_LIMIT}`,
     ]
     for (const pragma of pragmas) await this.session.query(`pragma ${pragma}`, [])
@@ -115,7 +126,7 @@ class SqliteEngine implements Engine {
     // A deferred transaction could fail, without waiting, on its first write.
     const begin = (): unknown => this.#main.run(this.options.readonly ? 'begin' : 'begin immediate', [])
     await (inKeptTurn ? this.#poll(begin, performance.now() + this.options.timeout) : this.#lockAnd(begin))
-    return new SqliteConnection(this.#main, () => {
+    return new SqliteConnection(this.#lastOpened, () => {
       if (!this.#isTurnKept) this.#lock.release()
     })
   }
@@ -180,7 +191,8 @@ class SqliteEngine implements Engine {
   async close(): Promise<void> {
     // The last connection to close folds the WAL into the file, which a read-only one cannot do.
     this.#spare?.driver.close()
-    this.#main.driver.close()
+    this.#lostFile?.stop()
+    this.#lastOpened.driver.close()
   }
 
   #read<T>(read: (session: SqliteSession) => T): MaybePromise<T> {
@@ -194,7 +206,12 @@ class SqliteEngine implements Engine {
   }
 
   #reader(): SqliteSession {
-    if (!this.#main.driver.inTransaction) return this.#main
+    const main = this.#main
+    if (!main.driver.inTransaction) return main
+    if (this.#spare?.isOutdated) {
+      this.#spare.driver.close()
+      this.#spare = undefined
+    }
     this.#spare ??= this.#openReader()
     return this.#spare
   }
@@ -218,6 +235,7 @@ class SqliteEngine implements Engine {
     const since = performance.now()
     const turn = this.#lock.acquire()
     if (turn) await turn
+    this.#lostFile?.noteWrite()
     try {
       return await this.#poll(attempt, this.#lock.deadline(since), this.#waiting)
     } catch (error) {

@@ -20,6 +20,14 @@ export class SqliteSession implements Session {
 
   constructor(readonly driver: Driver.Database) {}
 
+  /** Whether it must be opened again to see the file as it is now. */
+  get isOutdated(): boolean {
+    return false
+  }
+
+  /** Fails if what it has read may be a mix of two states. SQLite's own locks rule that out. */
+  checkUnchanged(): void {}
+
   rows(sql: string, parameters: Parameters): unknown[][] {
     try {
       const statement = this.#forRows.get(sql) ?? this.#prepare(this.#forRows, sql).raw()

@@ -16,7 +16,10 @@ interface Claim {
 }
 
 /** Milliseconds on the one clock that all of a machine's processes share, and that nobody sets. */
-export const machineTime = (): number => Number(process.hrtime.bigint() / 1000n) / 1000
+export const machineTime = (): number => {
+  const [seconds, nanoseconds] = process.hrtime()
+  return seconds * 1e3 + nanoseconds / 1e6
+}
 
 /**
  * SQLite's lock has no queue, so a process that writes without a pause would keep it for ever. The longest

@@ -1,0 +1,108 @@
+import type { BeginOptions } from '../engine/engine.js'
+import { Collision, hasCode } from '../errors.js'
+import { isFullBatch } from '../values/batches.js'
+import type { Untyped } from '../values/objects.js'
+import type { Database } from './database.js'
+import { LONGEST_JOINABLE_WAIT_MS } from './group-commit.js'
+import type { Transaction, Work } from './transaction.js'
+
+/** How a write can share its statements with others of its kind. They touch different keys. */
+export interface Merging<Item, Result> {
+  readonly kind: string
+  readonly item: Item
+  readonly entries: number
+  readonly bytes: number
+  /** Does what the writes would do one after another, or fails. Gives each its result. */
+  writeAll(transaction: Transaction, items: readonly Item[]): Promise<Result[]>
+}
+
+interface Job {
+  readonly work: Work<unknown>
+  readonly merging: Merging<Untyped, unknown>
+  /** Runs it as if there were no group. */
+  byItself(): Promise<unknown>
+  resolve(result: unknown): void
+  reject(error: unknown): void
+}
+
+interface Group {
+  readonly jobs: Job[]
+  readonly since: number
+  entries: number
+  bytes: number
+}
+
+/**
+ * On a server, the writes to a model that arrive while the first is beginning its transaction share that,
+ * and its statements. A group waits for no row, and when it fails its writes part company.
+ */
+export class SharedWrites {
+  readonly #open = new Map<string, Group>()
+
+  constructor(readonly database: Database) {}
+
+  add<T>(
+    options: BeginOptions,
+    work: Work<T>,
+    merging: Merging<Untyped, T>,
+    byItself: () => Promise<T>,
+  ): Promise<T> {
+    const name = `${merging.kind} ${options.sharing}`
+    const now = performance.now()
+    return new Promise((resolve, reject) => {
+      let group = this.#open.get(name)
+      // The caller's own loop can take longer than that, and its writes are still together.
+      const isStale = group && now - group.since > LONGEST_JOINABLE_WAIT_MS * (1 + group.jobs.length / 100)
+      if (!group || isStale || isFullBatch(group.entries, group.bytes)) {
+        group = { jobs: [], since: now, entries: 0, bytes: 0 }
+        this.#open.set(name, group)
+        void this.#start(name, group, options)
+      }
+      group.jobs.push({ work, merging, byItself, resolve, reject })
+      group.entries += merging.entries
+      group.bytes += merging.bytes
+    })
+  }
+
+  #start(name: string, group: Group, options: BeginOptions): Promise<void> {
+    const beginning = this.database.beginNow(options).finally(() => {
+      if (this.#open.get(name) === group) this.#open.delete(name)
+    })
+    return this.#commit(group.jobs, beginning, options, true)
+  }
+
+  /** Only a write that never had company waits for rows here. */
+  async #commit(
+    jobs: readonly Job[],
+    beginning: Promise<Transaction>,
+    options: BeginOptions,
+    isWhole: boolean,
+  ): Promise<void> {
+    let isHurried = false
+    try {
+      const transaction = await beginning
+      const [first] = jobs as [Job]
+      isHurried = !isWhole || jobs.length > 1
+      const results = await transaction.complete(async () => {
+        if (isHurried) await transaction.hurry()
+        if (jobs.length === 1) return [await first.work(transaction)]
+        return first.merging.writeAll(
+          transaction,
+          jobs.map(({ merging }) => merging.item),
+        )
+      })
+      for (const [at, { resolve }] of jobs.entries()) resolve(results[at])
+    } catch (error) {
+      if (error instanceof Collision || (isHurried && hasCode(error, 'BUSY'))) {
+        for (const { byItself, resolve, reject } of jobs) byItself().then(resolve, reject)
+      } else if (jobs.length === 1 || !isHurried || hasCode(error, 'CONNECTION', 'READONLY')) {
+        for (const { reject } of jobs) reject(error)
+      } else {
+        // Halves, in order, find the write at fault and leave the rest as they would have gone.
+        const middle = jobs.length >> 1
+        for (const half of [jobs.slice(0, middle), jobs.slice(middle)])
+          await this.#commit(half, this.database.beginNow(options), options, false)
+      }
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  openSync,
+  readFileSync,
+  readSync,
+  realpathSync,
+  statSync,
+} from 'node:fs'
+import { dirname } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import Driver from 'better-sqlite3'
+import type { QueryResult } from 'kysely'
+import { quote, StoreError } from '../../errors.js'
+import type { EngineOptions, Parameters } from '../engine.js'
+import { SqliteSession } from './session.js'
+
+/** The header's two bytes that are 2 in WAL mode, and otherwise 1. */
+const MODE_OFFSET = 18
+
+let isAddonLoaded = false
+
+/** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
+export function openSession(path: string, { driver, readonly }: EngineOptions): SqliteSession {
+  const options = { ...driver, readonly, timeout: 0 }
+  const stamp = readonly && mustLeaveNoFiles(path) ? stampOf(path) : undefined
+  if (stamp === undefined || !isInWalMode(path)) return new SqliteSession(openDriver(path, options))
+  return new UnlockedSession(openUnlocked(path, options), path, stamp)
+}
+
+/**
+ * To read a closed file in WAL mode, SQLite makes two files beside it. This reader cannot, or they would
+ * be its own and lock the owner out. So it takes no lock, and checks instead that nobody has written.
+ */
+class UnlockedSession extends SqliteSession {
+  constructor(
+    driver: Driver.Database,
+    readonly path: string,
+    readonly stamp: string,
+  ) {
+    super(driver)
+  }
+
+  override get isOutdated(): boolean {
+    return stampOf(this.path) !== this.stamp
+  }
+
+  override rows(sql: string, parameters: Parameters): unknown[][] {
+    return this.#checked(() => super.rows(sql, parameters))
+  }
+
+  override column(sql: string, parameters: Parameters): unknown[] {
+    return this.#checked(() => super.column(sql, parameters))
+  }
+
+  override value(sql: string, parameters: Parameters): unknown {
+    return this.#checked(() => super.value(sql, parameters))
+  }
+
+  override query(sql: string, parameters: Parameters): QueryResult<unknown> {
+    return this.#checked(() => super.query(sql, parameters))
+  }
+
+  override checkUnchanged(): void {
+    // A writer that has only its WAL so far has not disturbed what is being read.
+    if (fileStampOf(this.path) === this.stamp) return
+    const message = `${quote(this.path)} was written while this process read it without a lock. Try again.`
+    throw new StoreError('BUSY', message)
+  }
+
+  /** A change explains an error too. */
+  #checked<T>(read: () => T): T {
+    try {
+      return read()
+    } finally {
+      this.checkUnchanged()
+    }
+  }
+}
+
+function mustLeaveNoFiles(path: string): boolean {
+  const user = process.geteuid?.() ?? 0
+  try {
+    for (const place of [path, dirname(realpathSync(path))]) accessSync(place, constants.W_OK)
+  } catch {
+    return true
+  }
+  // SQLite gives what root makes to the database's owner.
+  return user !== 0 && user !== statSync(path).uid
+}
+
+/** Changes when the file does, and is `undefined` while anyone has it open in the usual way. */
+function stampOf(path: string): string | undefined {
+  const stamp = fileStampOf(path)
+  return stamp === undefined || existsSync(`${realpathSync(path)}-wal`) ? undefined : stamp
+}
+
+function fileStampOf(path: string): string | undefined {
+  const stats = statSync(path, { bigint: true, throwIfNoEntry: false })
+  return stats && `${stats.ino} ${stats.size} ${stats.mtimeNs}`
+}
+
+function isInWalMode(path: string): boolean {
+  const [file, mode] = [openSync(path, 'r'), Buffer.alloc(1)]
+  try {
+    return readSync(file, mode, 0, 1, MODE_OFFSET) === 1 && mode[0] === 2
+  } finally {
+    closeSync(file)
+  }
+}
+
+function openUnlocked(path: string, options: Driver.Options): Driver.Database {
+  try {
+    return openDriver(`${pathToFileURL(path)}?immutable=1`, options)
+  } catch {
+    // The application loaded the driver first, without URIs. A copy in memory does as well.
+    return openDriver(readFileSync(path).fill(1, MODE_OFFSET, MODE_OFFSET + 2), options)
+  }
+}
+
+/** The driver takes URIs only if this variable is set as it loads its addon, on first use. */
+function openDriver(source: string | Buffer, options: Driver.Options): Driver.Database {
+  if (isAddonLoaded || process.env.SQLITE_USE_URI !== undefined) return new Driver(source, options)
+  isAddonLoaded = true
+  process.env.SQLITE_USE_URI = '1'
+  try {
+    return new Driver(source, options)
+  } finally {
+    delete process.env.SQLITE_USE_URI
+  }
+}
