@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs'
 import type { City } from '../examples/city-data.js'
+
+export const hasPeers = existsSync(new URL('peers/node_modules', import.meta.url)) && !process.env.NO_PEERS
 
 export type Durability = 'full' | 'relaxed'
 export type Pair = [key: string, city: City]
@@ -9,6 +12,8 @@ export interface Contender {
   bulkSet(pairs: Pair[]): Maybe<unknown>
   get(key: string): Maybe<City | undefined>
   set(key: string, city: City): Maybe<unknown>
+  /** Replaces entries that exist, where that is timed beside concurrent sets. */
+  setMany?(pairs: Pair[]): Maybe<unknown>
   named(name: string): Maybe<City[]>
   /** The 20 most populous below a population. */
   top20(below: number): Maybe<City[]>

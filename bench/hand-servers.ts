@@ -118,6 +118,7 @@ export async function openHandServer(url: string): Promise<Contender> {
     (await client.run(sql, [value])).map(([text]) => parseCity(text))
   return {
     bulkSet: put,
+    setMany: put,
     get: async (key) => (await find(get, key))[0],
     set: (key, city) => put([[key, city]]),
     named: (name) => find(named, `t${name}`),

@@ -55,19 +55,29 @@ export async function timeOperations(entrants: Entrant[], workload: Workload): P
   await time('ordered top 20', towns, Math.ceil(readsARound / 4), (on, [, city]) => on.top20(city.population))
 
   const written = new Map(contenders.map((contender) => [contender, new Map(pairs)]))
-  const grow = (on: Contender, [key]: Pair): unknown => {
+  const grown = (on: Contender, [key]: Pair): Pair => {
     const expected = written.get(on) as Map<string, City>
     const city = expected.get(key) as City
-    const grown = { ...city, population: city.population + 1 }
-    expected.set(key, grown)
-    return on.set(key, grown)
+    const larger = { ...city, population: city.population + 1 }
+    expected.set(key, larger)
+    return [key, larger]
   }
+  const grow = (on: Contender, pair: Pair): unknown => on.set(...grown(on, pair))
   await time('one set', pairs, writesARound, grow)
   const together = async (on: Contender, round: number): Promise<number> =>
     (await timeEach([sample(towns, AT_ONCE, round)], (some) =>
       Promise.all(some.map((pair) => grow(on, pair))),
     )) / AT_ONCE
   timings.set(`${AT_ONCE} concurrent sets`, await interleaved(contenders, rounds, together))
+  if (contenders[0]?.setMany) {
+    const inOneCall = async (on: Contender, round: number): Promise<number> =>
+      on.setMany
+        ? (await timeEach([sample(towns, AT_ONCE, round)], (some) =>
+            on.setMany?.(some.map((pair) => grown(on, pair))),
+          )) / AT_ONCE
+        : Number.NaN
+    timings.set(`setMany of ${AT_ONCE}`, await interleaved(contenders, rounds, inOneCall))
+  }
   if (contenders[0]?.reindex) {
     const reindex = async ({ reindex }: Contender): Promise<number> =>
       reindex ? (await timeEach([0], reindex)) / pairs.length : Number.NaN

@@ -1,6 +1,6 @@
-import { existsSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { chartOf } from './chart.js'
-import type { Contender, Entrant } from './contender.js'
+import { type Contender, type Entrant, hasPeers } from './contender.js'
 import { openHandSqlite } from './hand-sqlite.js'
 import { figure, printRatios, printTable, sample } from './measure.js'
 import { pairs, timeOperations } from './operations.js'
@@ -25,7 +25,6 @@ export default async function speed(): Promise<void> {
     { name: 'hand-written', open: () => openHandSqlite(scratchPath(), 'full') },
     { name: 'dbix-nosql', open: () => openStore(scratchPath(), 'full') },
   ]
-  const hasPeers = existsSync(new URL('peers/node_modules', import.meta.url)) && !process.env.NO_PEERS
   const peers: Record<string, (path: string) => Promise<Contender>> = hasPeers
     ? (await import(String('./peers/index.js'))).peers
     : {}

@@ -25,6 +25,7 @@ export async function openStore(target: string, durability: Durability): Promise
   const [store, model] = await openIndexed(target, durability)
   return {
     bulkSet: (pairs) => model.setMany(pairs),
+    setMany: (pairs) => model.setMany(pairs),
     get: (key) => model.get(key),
     set: (key, city) => model.set(key, city),
     named: (name) => model.search({ name }).all(),
