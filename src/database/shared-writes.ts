@@ -16,6 +16,9 @@ export interface Merging<Item, Result> {
   writeAll(transaction: Transaction, items: readonly Item[]): Promise<Result[]>
 }
 
+/** For so long, a group that meets a lock is halved too. After that its writes no longer keep their order. */
+const SORTING_OUT_MS = 500
+
 interface Job {
   readonly work: Work<unknown>
   readonly merging: Merging<Untyped, unknown>
@@ -47,7 +50,7 @@ export class SharedWrites {
     merging: Merging<Untyped, T>,
     byItself: () => Promise<T>,
   ): Promise<T> {
-    const name = `${merging.kind} ${options.sharing}`
+    const name = options.sharing as string
     const now = performance.now()
     return new Promise((resolve, reject) => {
       let group = this.#open.get(name)
@@ -68,7 +71,7 @@ export class SharedWrites {
     const beginning = this.database.beginNow(options).finally(() => {
       if (this.#open.get(name) === group) this.#open.delete(name)
     })
-    return this.#commit(group.jobs, beginning, options, true)
+    return this.#commit(group.jobs, beginning, options)
   }
 
   /** Only a write that never had company waits for rows here. */
@@ -76,24 +79,22 @@ export class SharedWrites {
     jobs: readonly Job[],
     beginning: Promise<Transaction>,
     options: BeginOptions,
-    isWhole: boolean,
+    halvedSince?: number,
   ): Promise<void> {
     let isHurried = false
     try {
       const transaction = await beginning
       const [first] = jobs as [Job]
-      isHurried = !isWhole || jobs.length > 1
+      isHurried = halvedSince !== undefined || jobs.length > 1
       const results = await transaction.complete(async () => {
         if (isHurried) await transaction.hurry()
-        if (jobs.length === 1) return [await first.work(transaction)]
-        return first.merging.writeAll(
-          transaction,
-          jobs.map(({ merging }) => merging.item),
-        )
+        return jobs.length === 1 ? [await first.work(transaction)] : writeInRuns(transaction, jobs)
       })
       for (const [at, { resolve }] of jobs.entries()) resolve(results[at])
     } catch (error) {
-      if (error instanceof Collision || (isHurried && hasCode(error, 'BUSY'))) {
+      const since = halvedSince ?? performance.now()
+      const metLock = error instanceof Collision || (isHurried && hasCode(error, 'BUSY'))
+      if (metLock && (jobs.length === 1 || !isHurried || performance.now() - since > SORTING_OUT_MS)) {
         for (const { byItself, resolve, reject } of jobs) byItself().then(resolve, reject)
       } else if (jobs.length === 1 || !isHurried || hasCode(error, 'CONNECTION', 'READONLY')) {
         for (const { reject } of jobs) reject(error)
@@ -101,8 +102,25 @@ export class SharedWrites {
         // Halves, in order, find the write at fault and leave the rest as they would have gone.
         const middle = jobs.length >> 1
         for (const half of [jobs.slice(0, middle), jobs.slice(middle)])
-          await this.#commit(half, this.database.beginNow(options), options, false)
+          await this.#commit(half, this.database.beginNow(options), options, since)
       }
     }
   }
+}
+
+/** Neighbours of one kind share their statements. */
+async function writeInRuns(transaction: Transaction, jobs: readonly Job[]): Promise<unknown[]> {
+  const results: unknown[] = []
+  while (results.length < jobs.length) {
+    const { merging } = jobs[results.length] as Job
+    const end = jobs.findIndex((job, at) => at > results.length && job.merging.kind !== merging.kind)
+    const run = jobs.slice(results.length, end < 0 ? undefined : end)
+    results.push(
+      ...(await merging.writeAll(
+        transaction,
+        run.map((job) => job.merging.item),
+      )),
+    )
+  }
+  return results
 }

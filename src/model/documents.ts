@@ -314,11 +314,12 @@ export class Documents {
       .then(write)
   }
 
-  /** Returns how many of the keys existed. */
-  async delete(transaction: Transaction, keys: readonly string[]): Promise<number> {
+  /** Returns how many of the keys existed, and adds them to `existed`. */
+  async delete(transaction: Transaction, keys: readonly string[], existed?: Set<string>): Promise<number> {
     const { expiry, database, model } = this.#layout
     // A key that is absent has no lock to stop another writer from adding the side rows deleted next.
-    const mustLook = expiry || database.changes.areWanted(model) || (transaction.locksRows && keys.length > 1)
+    const mustLook =
+      existed || expiry || database.changes.areWanted(model) || (transaction.locksRows && keys.length > 1)
     const searches = OpenSearches.of(transaction)
     if (searches) await searches.beforeWrite(transaction, this.#layout, keys)
     let deleted = 0
@@ -328,7 +329,9 @@ export class Documents {
       const expired = [...(found?.values() ?? [])].filter(([, , time]) => hasPassed(time)).map(([key]) => key)
       for (const key of expired) found?.delete(key)
       if (expired.length > 0) await this.remove(transaction, expired, 'expire')
-      deleted += await this.remove(transaction, found ? [...found.keys()] : chunk, 'delete')
+      const present = found ? chunk.filter((key) => found.delete(key)) : chunk
+      for (const key of present) existed?.add(key)
+      deleted += await this.remove(transaction, present, 'delete')
     }
     return deleted
   }

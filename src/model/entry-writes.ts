@@ -81,8 +81,8 @@ async function deleteAll(
   { documents }: Layout,
   calls: readonly string[][],
 ): Promise<number[]> {
-  const found = await documents.lock(transaction, calls.flat())
-  await documents.delete(transaction, calls.flat())
+  const found = new Set<string>()
+  await documents.delete(transaction, calls.flat(), found)
   return calls.map((keys) => keys.filter((key) => found.delete(key)).length)
 }
 

@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { connect } from '../../src/index.js'
 import { newServer } from '../support/own-servers.js'
-import { administer, withQuery } from '../support/servers.js'
+import { newRelay } from '../support/relay.js'
+import { administer, withParts, withQuery } from '../support/servers.js'
 import { expectCode, expectSound, open, range } from '../support/stores.js'
 
 let server
@@ -73,4 +74,21 @@ test('max_statement_time is named', async () => {
   const slow =
     'set statement max_statement_time = 0.05 for select count(*) from seq_1_to_900000000 where seq % 7'
   await expectCode(store.execute(slow), 'BUSY', /time limit/)
+})
+
+test('under max_statement_time, the commit is a statement of its own', async () => {
+  await administer(
+    server.url,
+    "create user hasty@'127.0.0.1' identified by 'p'",
+    "grant all on store.* to hasty@'127.0.0.1'",
+  )
+  const url = withParts(server.url, { username: 'hasty', password: 'p' })
+  const model = (await open(url)).model('Hasty').index('n')
+  await model.reindex()
+  await administer(server.url, "alter user hasty@'127.0.0.1' with max_statement_time 30")
+  const relay = await newRelay(url)
+  await (await open(relay.url)).set('Hasty', 'k', { n: 1 })
+  // A compound statement can report the limit after the commit in it has taken effect.
+  expect(relay.sent.filter((text) => text.includes('commit') && text.includes('atomic'))).toEqual([])
+  expect(await model.get('k')).toEqual({ n: 1 })
 })

@@ -79,3 +79,13 @@ test('a silent connection ends in CONNECTION, while a slow statement is waited f
     await wide.remove()
   }
 })
+
+test("a schema's store does not reach the tables of another", async () => {
+  const url = await pooled()
+  await (await open(url)).table('t').insert({ n: 1 })
+  const store = await open(withQuery(url, 'currentSchema=b&newStore=true'))
+  await expectCode(store.execute('select * from t'), 'SQL', /does not exist/)
+  await store.table('t').insert({ n: 2 })
+  await expectCode(store.execute('create index concurrently by_n on t (n)'), 'UNSUPPORTED', /pooler/)
+  await store.vacuum()
+})

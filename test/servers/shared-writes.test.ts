@@ -81,3 +81,17 @@ test('a connection lost in their commit leaves each outcome unknown, and repeats
   await Promise.all(range(20).map((n) => expectCode(model.set(n, { n }), 'CONNECTION', /outcome is unknown/)))
   expect(commits()).toBe(1)
 })
+
+test('sets and deletes keep their order, also beside a write that must wait', async () => {
+  const store = await open()
+  const [model, heard] = [store.model('A').index('n', { unique: true }), []]
+  await model.setMany(range(12).map((n) => [n, { n }]))
+  const tx = await store.begin()
+  await tx.get('A', 'held')
+  model.on('change', ({ key }) => heard.push(key))
+  const held = model.set('held', {})
+  await Promise.all([model.delete(11), model.delete(0), ...range(10).map((n) => model.set(n + 1, { n }))])
+  await tx.commit()
+  await held
+  expect(heard).toEqual([11, 0, ...range(11).slice(1), 'held'].map(String))
+})

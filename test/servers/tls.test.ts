@@ -101,3 +101,14 @@ test('a parameter that asks for security and is not understood is refused', asyn
   await expectCode(connect(urlWith('sslrootcert=/no/such/file')), 'INVALID_ARGUMENT', /Cannot read/)
   await expectEncrypted(urlWith('sslmode=no-verify&gssencmode=disable&sslcompression=0'))
 })
+
+test("a URL does not weaken the driver's options, nor an undefined option the URL", async () => {
+  await expectDistrusted(urlWith('ssl-mode=REQUIRED'), {})
+  await expectDistrusted(urlWith('ssl'))
+  await expectDistrusted(urlWith('sslmode=verify-full&sslrootcert=CA', 'localhost'), {
+    verifyIdentity: undefined,
+  })
+  await expectEncrypted(urlWith('sslmode=verify-full&sslrootcert=CA'), { ca: undefined })
+  await expectEncrypted(urlWith('sslmode=no-verify&ssl=true&sslcertmode=allow'))
+  await open(urlWith('useSSL=false&trustServerCertificate=true&enabledTLSProtocols=TLSv1.2'))
+})

@@ -35,3 +35,8 @@ export function withLostSavepointAsDeadlock(error: unknown): unknown {
   const isLost = numberOf(error) === 1305 && /nosql_\d/.test((error as Error).message)
   return isLost ? Object.assign(error as Error, { errno: 1213 }) : error
 }
+
+/** An interrupted compound statement may have got as far as its commit. */
+export function withInterruptionInDoubt(error: unknown): unknown {
+  return meaningOf(error) === MEANINGS.ranTooLong ? Object.assign(error as Error, { errno: 1180 }) : error
+}

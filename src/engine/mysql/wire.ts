@@ -6,7 +6,7 @@ import type { PlainObject } from '../../values/objects.js'
 import { type EngineOptions, narrowed, type Parameters } from '../engine.js'
 import type { SessionFacts, Statements, Wire } from '../server/driver.js'
 import { type Decoding, overridesFor, WITH_EXACT_DOUBLES } from './decoding.js'
-import { withLostSavepointAsDeadlock } from './errors.js'
+import { withInterruptionInDoubt, withLostSavepointAsDeadlock } from './errors.js'
 
 type Result = [rows: unknown[] | Mysql.ResultSetHeader, fields: Mysql.FieldPacket[] | undefined]
 
@@ -23,7 +23,7 @@ export const CLUSTER_SQL = "show variables where variable_name = 'wsrep_on' and 
 export class MysqlWire implements Wire {
   #largestPacket = Infinity
   #isClustered = false
-  #isMariadb = false
+  #joinsStatements = false
   readonly #overrides: Decoding | undefined
 
   constructor(
@@ -56,12 +56,15 @@ export class MysqlWire implements Wire {
 
   /** As one compound statement, which MySQL lacks. A cluster's aborts are known only for plain ones. */
   runTogether(statements: Statements): Promise<unknown[][]> | undefined {
-    if (!this.#isMariadb || this.#isClustered) return undefined
+    if (!this.#joinsStatements) return undefined
     const compound = `begin not atomic ${statements.map(([sql]) => sql).join('; ')}; end`
     return this.run(
       compound,
       statements.flatMap(([, parameters]) => parameters),
-    ).then(() => [])
+    ).then(
+      () => [],
+      (error) => Promise.reject(withInterruptionInDoubt(error)),
+    )
   }
 
   async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
@@ -109,8 +112,7 @@ export class MysqlWire implements Wire {
     )
     const [session, server, largestPacket, version, isReadOnly] = rows[0] as unknown[]
     this.#largestPacket = Number(largestPacket)
-    this.#isMariadb = /mariadb/i.test(String(version))
-    if (this.#isMariadb) await this.#setUpMariadb()
+    if (/mariadb/i.test(String(version))) await this.#setUpMariadb()
     return {
       sessionId: String(session),
       serverId: String(server),
@@ -122,6 +124,9 @@ export class MysqlWire implements Wire {
     // Each of these two would make a temporary table where the B-tree alone is quicker.
     await this.run("set optimizer_switch = 'subquery_cache=off', in_predicate_conversion_threshold = 0")
     this.#isClustered = (await this.rows(CLUSTER_SQL, [])).length > 0
+    // A compound statement can run out of time after the commit in it has taken effect.
+    const [limit] = await this.column('select @@max_statement_time', [])
+    this.#joinsStatements = !this.#isClustered && Number(limit) === 0
     // Each statement then waits for what other nodes have already committed.
     if (this.#isClustered) await this.run('set wsrep_sync_wait = 15')
   }

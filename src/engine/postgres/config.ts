@@ -28,7 +28,14 @@ export function needsChannelBinding({ parameters }: ServerUrl): boolean {
 /** The URL says where to connect, and as whom. In all else `driver` has the last word. pg would let the URL have it. */
 export function postgresConfig(url: ServerUrl, { timeout, driver }: EngineOptions): Pg.PoolConfig {
   const query = Object.fromEntries(url.parameters)
-  const passedOn = given(Object.fromEntries(PASSED_ON.map((name) => [name, query[name]])))
+  const passedOn = given(
+    Object.fromEntries(
+      PASSED_ON.map((name) => [
+        name,
+        name === 'query_timeout' ? Number(query[name]) || undefined : query[name],
+      ]),
+    ),
+  )
   const own = given(driver as PlainObject)
   return {
     connectionTimeoutMillis: patience(timeout),

@@ -13,7 +13,6 @@ import type {
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
 import { parseServerUrl } from '../server/server-url.js'
-import { idList } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
 import { postgresDialect } from './dialect.js'
@@ -72,8 +71,9 @@ class PostgresEngine extends ServerEngine {
   }
 
   async vacuum(): Promise<void> {
-    const tables = await this.tableNames(this.session)
-    await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${idList(tables)}`))
+    // Behind a pooler this runs without our search path.
+    const tables = (await this.tableNames(this.session)).map((name) => sql.id(this.#locks.schema, name))
+    await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${sql.join(tables)}`))
   }
 
   protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {

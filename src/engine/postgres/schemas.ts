@@ -8,10 +8,11 @@ import { compile } from '../statement.js'
 import { postgresDialect } from './dialect.js'
 import { LONGEST_NAME } from './tables.js'
 
+const SPELLINGS = ['schema', 'currentSchema']
 const STORES_SQL = "select schemaname from pg_tables where tablename = '__Store__' order by 1"
 
 export function schemaOf({ parameters }: ServerUrl): string | undefined {
-  const schema = parameters.get('schema') || undefined
+  const schema = SPELLINGS.map((name) => parameters.get(name)).find(Boolean) ?? undefined
   if (schema === undefined || (isPortableText(schema) && !exceedsBytes(schema, LONGEST_NAME))) return schema
   throw new StoreError(
     'INVALID_ARGUMENT',
@@ -54,25 +55,26 @@ export async function enterSchema(session: Session, url: ServerUrl, readonly: bo
   }
 }
 
-/** The schema that comes first without ours: the first usable one after the head of the search path. */
+/** The schema that comes first without ours: the first usable one of the role's own search path. */
 const USUAL_SCHEMA_SQL = `
-  select nspname from regexp_matches(current_setting('search_path'), '"(?:[^"]|"")*"|[^", ]+', 'g')
+  select nspname from regexp_matches((select reset_val from pg_settings where name = 'search_path'), '"(?:[^"]|"")*"|[^", ]+', 'g')
     with ordinality as path (name, position)
   join pg_namespace on nspname = coalesce(nullif((parse_ident(nullif(name[1], '""'), false))[1], '$user'), current_user)
-  where position > 1 and name[1] <> '""' and has_schema_privilege(oid, 'usage') order by position limit 1`
+  where name[1] <> '""' and has_schema_privilege(oid, 'usage') order by position limit 1`
 
 /** A reader's role has a search path of its own, which may well lead to no store. */
 async function checkNotElsewhere(session: Session, { address }: ServerUrl): Promise<void> {
-  if (
-    (await session.column('select 1 from pg_tables where schemaname = current_schema() limit 1', [])).length >
-    0
-  )
-    return
+  const [own] = await session.column('select current_schema()', [])
   const stores = (await session.column(STORES_SQL, [])) as string[]
-  if (stores.length === 0) return
-  throw new StoreError(
-    'CONNECTION',
-    `${address}: this role's own schema is empty, and there is a store in ${stores.map(quote).join(' and ')}. ` +
-      `Add schema=${stores[0]} to the URL's query.`,
+  if (stores.length === 0 || stores.includes(own as string)) return
+  const message =
+    `${address}: this role's own schema holds no store, and there is one in ${stores.map(quote).join(' and ')}. ` +
+    `Add schema=${stores[0]} to the URL's query.`
+  const tables = await session.column(
+    'select 1 from pg_tables where schemaname = current_schema() limit 1',
+    [],
   )
+  if (tables.length === 0) throw new StoreError('CONNECTION', message)
+  // It may have come for those tables.
+  process.emitWarning(message)
 }

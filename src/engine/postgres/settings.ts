@@ -22,9 +22,7 @@ export function settingsSql(
     // Any setting but "off" is durable, and a stricter one is the administrator's choice.
     synchronous_commit:
       durability === 'full' ? "replace(current_setting('synchronous_commit'), 'off', 'on')" : "'off'",
-    ...(schema !== undefined && {
-      search_path: `concat_ws(', ', quote_ident(${textSql(schema)}), nullif(current_setting('search_path'), ''))`,
-    }),
+    ...(schema !== undefined && { search_path: `quote_ident(${textSql(schema)})` }),
     // A transaction's own "begin" says these.
     ...(!isLocal && {
       client_encoding: "'UTF8'",

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net'
 import type { QueryResult } from 'kysely'
 import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
+import { StoreError } from '../../errors.js'
 import type { EngineOptions, Parameters } from '../engine.js'
 import type { SessionFacts, Statements, Wire } from '../server/driver.js'
 import { ALL_AS_TEXT, OWN_TYPES, usersTypes } from './decoding.js'
@@ -31,6 +32,8 @@ export class PostgresWire implements Wire {
   /** Behind a pooler: how to begin a transaction, and to give it our settings. */
   #opening: [begin: string, settings: string] | undefined
   #isInTransaction = false
+  /** Whether a statement finds the store's schema without our settings. */
+  #hasOwnSchema = true
   /** Why the connection ended while no statement was under way. The driver would not say. */
   #ending: unknown
 
@@ -85,8 +88,14 @@ export class PostgresWire implements Wire {
       await this.client.query('commit')
       return result
     }
+    const bare = (): Promise<Pg.QueryResult> => {
+      if (this.#hasOwnSchema) return send()
+      const message =
+        "This statement cannot run in a transaction, so behind a pooler it would miss the URL's schema. Connect directly for it."
+      throw new StoreError('UNSUPPORTED', message)
+    }
     const opening = this.#isInTransaction ? undefined : this.#opening
-    const { rows, rowCount, command } = await (opening ? this.#unlessRefused(wrapped(opening), send) : send())
+    const { rows, rowCount, command } = await (opening ? this.#unlessRefused(wrapped(opening), bare) : send())
     return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
       ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
       : { rows }
@@ -97,13 +106,15 @@ export class PostgresWire implements Wire {
     const { options, schema } = this
     const toldId = Number((this.client as { processID?: number }).processID) || 0
     const isDirect = `pg_backend_pid() = ${toldId}`
-    const [[pid, serverId, readonly] = []] = await this.rows(
+    const [[pid, serverId, readonly, usualSchema] = []] = await this.rows(
       `select pg_backend_pid(), extract(epoch from pg_postmaster_start_time()), current_setting('transaction_read_only'),
+        current_schema(),
         case when ${isDirect} then concat(${settingsSql(options, schema, false)}) end`,
       [],
     )
     const facts = { serverId: String(serverId), refusesWrites: readonly === 'on' }
     if (Number(pid) === toldId) return { ...facts, sessionId: String(pid) }
+    this.#hasOwnSchema = schema === undefined || schema === usualSchema
     const tracer = randomInt(2 ** 31)
     this.#opening = [
       `begin isolation level read committed${options.readonly ? ' read only' : ''}`,
@@ -146,9 +157,11 @@ export class PostgresWire implements Wire {
       if (!NEEDS_NO_TRANSACTION.includes(code) || this.options.readonly) throw error
     }
     this.isUntraceable = true
-    return bare().finally(() => {
+    try {
+      return await bare()
+    } finally {
       this.isUntraceable = false
-    })
+    }
   }
 
   /** A text without parameters may hold several statements. */

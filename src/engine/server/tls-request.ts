@@ -2,9 +2,10 @@ import { readFileSync } from 'node:fs'
 import type { ConnectionOptions, SecureVersion } from 'node:tls'
 import { messageOf, quote, StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
+import { given } from './server-url.js'
 
-/** From the weakest up. `required` leaves the checks to the engine's custom, and `unchecked` asks for none. */
-const LEVELS = ['off', 'preferred', 'required', 'unchecked', 'authority', 'identity'] as const
+/** From the weakest up. `required` leaves the checks to the engine's custom, and `on` checks all unless `unchecked` is asked. */
+const LEVELS = ['off', 'preferred', 'required', 'on', 'unchecked', 'authority', 'identity'] as const
 
 export type TlsLevel = (typeof LEVELS)[number]
 
@@ -39,8 +40,8 @@ const flag = (on: TlsLevel, off?: TlsLevel): Levels => ({ true: on, 1: on, false
 /** By each parameter's name and value, in lower case and without `-` or `_`. */
 const LEVEL_PARAMETERS: Record<string, Levels> = {
   sslmode: MODES,
-  ssl: { ...MODES, ...flag('identity', 'off') },
-  tls: { ...MODES, ...flag('identity', 'off') },
+  ssl: { ...MODES, ...flag('on', 'off'), '': 'on' },
+  tls: { ...MODES, ...flag('on', 'off'), '': 'on' },
   sslaccept: { strict: 'identity', acceptinvalidcerts: 'unchecked' },
   usessl: flag('required', 'off'),
   requiressl: flag('required'),
@@ -59,7 +60,9 @@ const FILE_PARAMETERS: Record<string, 'ca' | 'cert' | 'key' | 'crl'> = {
 }
 
 const ABOUT_SECURITY = /ssl|tls|cert|encrypt|gssenc|channelbinding|requireauth|requirepeer|^secure/
-const ASKS_FOR_NOTHING = /^(|0|false|no|off|disabled?|prefer)$/
+const ASKS_FOR_NOTHING = /^(|0|false|no|off|disabled?|prefer|allow)$/
+/** These say how to use TLS, and so nothing where it is off. */
+const ONLY_QUALIFIES = /^(trustservercertificate|enabled(tls|ssl)|tlsversion|sslcipher)/
 
 const plain = (text: string): string => text.toLowerCase().replace(/[-_]/g, '')
 
@@ -68,6 +71,7 @@ export function readTlsRequest(parameters: Iterable<[string, string]>): TlsReque
   const levels: TlsLevel[] = []
   const options: ConnectionOptions = {}
   const others: [string, string][] = []
+  const qualifiers: string[] = []
   for (const [written, text] of parameters) {
     const [name, value] = [plain(written), plain(text)]
     const known = Object.hasOwn(LEVEL_PARAMETERS, name) ? LEVEL_PARAMETERS[name] : undefined
@@ -79,12 +83,15 @@ export function readTlsRequest(parameters: Iterable<[string, string]>): TlsReque
     else if (name === 'sslminprotocolversion' && /^TLSv1(\.[123])?$/.test(text))
       options.minVersion = text as SecureVersion
     else if (!ABOUT_SECURITY.test(name)) others.push([written, text])
+    else if (ONLY_QUALIFIES.test(name) && !ASKS_FOR_NOTHING.test(value)) qualifiers.push(written)
     // Node always names the server in the handshake.
     else if (!ASKS_FOR_NOTHING.test(value) && name !== 'sslsni') throw notUnderstood(written, known && text)
   }
   if (options.ca || options.cert || options.key || options.crl)
     levels.push(...(levels.length > 0 ? [] : (['required'] as const)))
-  return { level: LEVELS.findLast((level) => levels.includes(level)), options, others }
+  const level = LEVELS.findLast((one) => levels.includes(one))
+  if (qualifiers[0] !== undefined && level !== 'off') throw notUnderstood(qualifiers[0])
+  return { level, options, others }
 }
 
 /**
@@ -100,16 +107,16 @@ export function tlsSettings(
   if (level === undefined || level === 'off') return undefined
   // pg hides a key from enumeration.
   const own = typeof fromDriver === 'object' && fromDriver ? (fromDriver as ConnectionOptions) : {}
-  const merged = { ...options, ...own, ...(own.key && { key: own.key }) }
+  const merged = { ...options, ...given(own), ...(own.key && { key: own.key }) }
   // Prisma's sslcert is the server's certificate.
   if (options.cert && !merged.key) Object.assign(merged, { ca: merged.ca ?? options.cert, cert: own.cert })
-  const asked = level === 'preferred' || level === 'required' ? custom : level
-  const isTrusted = level === 'unchecked' ? own.ca : merged.ca
+  const asked = level === 'preferred' || level === 'required' ? custom : level === 'on' ? 'identity' : level
+  const isTrusted = level === 'unchecked' ? own.ca : merged.ca || fromDriver
   const checks = asked === 'unchecked' && isTrusted ? 'authority' : asked
   return { options: { rejectUnauthorized: checks !== 'unchecked', ...merged }, checks }
 }
 
-export function notUnderstood(name: string, value?: string): StoreError {
+function notUnderstood(name: string, value?: string): StoreError {
   const parameter = quote(value === undefined ? name : `${name}=${value}`)
   return new StoreError(
     'INVALID_ARGUMENT',

@@ -7,6 +7,7 @@ import {
   readFileSync,
   readSync,
   realpathSync,
+  rmSync,
   statSync,
 } from 'node:fs'
 import { dirname } from 'node:path'
@@ -19,15 +20,43 @@ import { SqliteSession } from './session.js'
 
 /** The header's two bytes that are 2 in WAL mode, and otherwise 1. */
 const MODE_OFFSET = 18
+const MOST_TRIES = 5
 
 let isAddonLoaded = false
 
 /** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
 export function openSession(path: string, { driver, readonly }: EngineOptions): SqliteSession {
   const options = { ...driver, readonly, timeout: 0 }
-  const stamp = readonly && mustLeaveNoFiles(path) ? stampOf(path) : undefined
-  if (stamp === undefined || !isInWalMode(path)) return new SqliteSession(openDriver(path, options))
-  return new UnlockedSession(openUnlocked(path, options), path, stamp)
+  if (!readonly || !mustLeaveNoFiles(path) || !isInWalMode(path))
+    return new SqliteSession(openDriver(path, options))
+  for (let tries = 1; ; tries++) {
+    const stamp = stampOf(path)
+    if (stamp !== undefined) return new UnlockedSession(openUnlocked(path, options), path, stamp)
+    const driver = openDriver(path, options)
+    if (joinsWriter(driver, path) || tries === MOST_TRIES) return new SqliteSession(driver)
+    driver.close()
+    for (const file of strayFiles(path)) rmSync(file, { force: true })
+  }
+}
+
+/** The writer whose WAL was seen may have closed since. SQLite then fails, or makes the files anew as this user. */
+function joinsWriter(driver: Driver.Database, path: string): boolean {
+  try {
+    driver.pragma('schema_version')
+    return strayFiles(path).length === 0
+  } catch {
+    return false
+  }
+}
+
+/** Only what no other user can have written to. */
+function strayFiles(path: string): string[] {
+  const [user, real] = [process.geteuid?.(), realpathSync(path)]
+  if (user === statSync(path).uid || statSync(`${real}-wal`, { throwIfNoEntry: false })?.size) return []
+  return [`${real}-shm`, `${real}-wal`].filter((file) => {
+    const stats = statSync(file, { throwIfNoEntry: false })
+    return stats?.uid === user && ((stats?.mode ?? 0) & 0o022) === 0
+  })
 }
 
 /**
