@@ -21,10 +21,10 @@ async function relayed() {
 const outcomesOf = async (calls) =>
   (await Promise.allSettled(calls)).map(({ value, reason }) => reason?.code ?? value)
 
-test('one set takes three round trips at most', async () => {
+test('one set takes two round trips', async () => {
   const { relay, model } = await relayed()
   await model.set('k', { n: 1 })
-  expect(relay.sent.length).toBeLessThanOrEqual(3)
+  expect(relay.sent.length).toBe(2)
 })
 
 test('writes that arrive together share a commit, and resolve after it', async () => {

@@ -113,11 +113,12 @@ class MysqlEngine extends ServerEngine {
 
   protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
     const { isClustered } = this
+    if (sharing !== undefined && !isClustered) return this.#locks.beginSharing(link, sharing, asking)
     if (isClustered) await link.run('set autocommit = 0')
     if (snapshot) await link.run('set transaction isolation level repeatable read')
     await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
     if (isClustered) await link.run(`savepoint ${WITNESS}`)
-    return sharing === undefined ? undefined : this.#locks.share(link, sharing, asking)
+    return sharing === undefined ? undefined : this.#locks.take(link, sharing, 'shared')
   }
 
   protected override async end(link: Link, how: 'commit' | 'rollback'): Promise<void> {

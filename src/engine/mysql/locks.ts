@@ -34,16 +34,21 @@ export class Locks {
   ) {}
 
   /**
-   * Takes the lock as shared, and returns what `asking` gives, if that can be asked in the same
+   * Outside a cluster: begins with the lock shared, and returns what `asking` gives, if that can be asked in the same
    * statement. Its view may be from before a wait, so it counts only if the lock's row is the same in it.
    */
-  async share(link: Link, name: string, asking: string | undefined): Promise<unknown> {
-    if (this.isClustered || asking === undefined || !this.#known.has(name))
+  async beginSharing(link: Link, name: string, asking: string | undefined): Promise<unknown> {
+    if (asking === undefined || !this.#known.has(name)) {
+      await link.run('begin')
       return void (await this.take(link, name, 'shared'))
-    const [found] = await link.column(
-      `select if(turn = (select turn ${FROM_ITS_ROW}), (${asking}), null) as answer ${FROM_ITS_ROW} lock in share mode`,
-      [name, name],
-    )
+    }
+    const [[found] = []] = await link.runAll([
+      ['start transaction', []],
+      [
+        `select if(turn = (select turn ${FROM_ITS_ROW}), (${asking}), null) as answer ${FROM_ITS_ROW} lock in share mode`,
+        [name, name],
+      ],
+    ])
     if (found === undefined) await this.take(link, name, 'shared')
     return found ?? undefined
   }

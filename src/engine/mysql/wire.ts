@@ -58,12 +58,14 @@ export class MysqlWire implements Wire {
   runTogether(statements: Statements): Promise<unknown[][]> | undefined {
     if (!this.#joinsStatements) return undefined
     const compound = `begin not atomic ${statements.map(([sql]) => sql).join('; ')}; end`
-    return this.run(
-      compound,
-      statements.flatMap(([, parameters]) => parameters),
-    ).then(
-      () => [],
-      (error) => Promise.reject(withInterruptionInDoubt(error)),
+    const values = statements.flatMap(([, parameters]) => parameters)
+    // A select in it gives a list of results, with its rows first.
+    const rowsOf = (results: Result[0]): unknown[][] =>
+      Array.isArray(results) ? asRows(results[0] as unknown[]) : []
+    const decoding =
+      statements.at(-1)?.[0] === 'commit' ? this.#overrides : { ...this.#overrides, rowsAsArray: true }
+    return this.#send(compound, values, decoding, rowsOf).catch((error) =>
+      Promise.reject(withInterruptionInDoubt(error)),
     )
   }
 

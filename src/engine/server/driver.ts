@@ -24,7 +24,7 @@ export interface Wire {
   query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>>
   /**
    * Runs statements of a transaction in one round trip, up to any that fails, or gives no promise if it
-   * cannot. PostgreSQL gives the rows of the last.
+   * cannot. It gives the rows of the last.
    */
   runTogether(statements: Statements): Promise<unknown[][]> | undefined
   /** Arranges for its statements to run with our settings. */

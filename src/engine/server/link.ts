@@ -110,8 +110,12 @@ export class Link implements Session {
   }
 
   async #runInTurn(statements: Statements): Promise<unknown[][]> {
-    for (const statement of statements) await this.run(...statement)
-    return []
+    let rows: unknown[][] = []
+    for (const [sql, parameters] of statements) {
+      if (sql.startsWith('select')) rows = await this.rows(sql, parameters)
+      else await this.run(sql, parameters)
+    }
+    return rows
   }
 
   async #await<T>(answer: Promise<T>): Promise<T> {
