@@ -1,3 +1,4 @@
+import { isIP } from 'node:net'
 import type Pg from 'pg'
 import type { PlainObject } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
@@ -71,5 +72,7 @@ function sslOf(url: ServerUrl, fromDriver: unknown): Pg.PoolConfig['ssl'] {
   if (!tls) return level === 'off' && !fromDriver ? false : undefined
   // Any public authority will sign a certificate for some name, so only a named one can stand in for that check.
   const skipsName = tls.checks === 'authority' && tls.options.ca !== undefined
-  return { ...(skipsName && { checkServerIdentity: () => undefined }), ...tls.options }
+  // Given an address, older releases of pg would have the certificate checked for "localhost".
+  const host = isIP(url.host) && !parameters.has('host') ? url.host : undefined
+  return { ...(host && { host }), ...(skipsName && { checkServerIdentity: () => undefined }), ...tls.options }
 }
