@@ -1,6 +1,6 @@
 import type { City } from '../examples/city-data.js'
 
-// The side table's cells as hand-written code would make them: for these cities only, with no checks.
+// The side table's cells as hand-written code on a server would make them: for these cities only, with no checks.
 
 const bits = Buffer.alloc(8)
 

@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers'
+import { isDeepStrictEqual } from 'node:util'
 import { type Command, Option } from 'commander'
-import { type Store, StoreError, type Where } from '../index.js'
+import { type IndexInfo, type Store, StoreError, type Where } from '../index.js'
 import { parseJson } from '../io/index.js'
 import {
   Failure,
@@ -28,6 +29,7 @@ interface IndexFlags {
   unique?: boolean
   multi?: boolean
   drop?: boolean
+  modelVersion?: number
   table?: boolean
 }
 
@@ -100,6 +102,7 @@ export function addEntryCommands(program: Command): void {
     )
     .option('--unique', 'no two may share a value')
     .option('--multi', "index each element of a model's array")
+    .option('--model-version <n>', 'the version to declare as, for a model that has one', Number)
     .addOption(new Option('--drop', 'remove the index').conflicts(['isa', 'unique', 'multi']))
     .addOption(tableFlag())
     .action((db: string, name: string, fields: string[], flags: IndexFlags, command: Command) =>
@@ -156,13 +159,28 @@ async function indexModel(
   store: Store,
   name: string,
   fields: string[],
-  { drop, table: _, ...options }: IndexFlags,
+  { drop, table: _, modelVersion: version, ...options }: IndexFlags,
 ): Promise<boolean> {
-  if (drop) return store.model(name).dropIndex(fields)
-  store.model(name).index(fields, options)
+  const model = store.model(name, { version })
+  const find = async (): Promise<IndexInfo | undefined> =>
+    (await model.indexes()).find(({ field }) => isDeepStrictEqual([field].flat(), fields))
+  const outranked = new Failure(
+    `${JSON.stringify(name)} was declared by a higher version. Give that with --model-version.`,
+  )
+  if (drop) {
+    if (await model.dropIndex(fields)) return true
+    if (await find()) throw outranked
+    return false
+  }
+  model.index(fields, options)
   await withProgress('Indexing', (show) =>
     store.reindex({ onProgress: ({ done, total }) => show(done / (total || 1)) }),
   )
+  const index = await find()
+  const isAsAsked = index?.unique === options.unique && index?.multi === options.multi
+  if (!index || !isAsAsked) throw outranked
+  if (options.isa && index.isa !== options.isa)
+    throw new Failure(`${fields.join(', ')} was indexed without the type ${options.isa}.`)
   return true
 }
 

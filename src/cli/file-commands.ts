@@ -12,7 +12,7 @@ import {
 import { Failure, isUnknown, repeated, storeCommand, unknownName, wholeNumber, withStore } from './context.js'
 import { counted, forTheCommandLine, harmless, tell, withProgress } from './output.js'
 
-interface Place {
+interface CursorValue {
   model?: string
   table?: string
 }
@@ -20,7 +20,7 @@ interface Place {
 const formatFlag = (description: string): Option =>
   new Option('--format <format>', description).choices(['csv', 'tsv', 'json', 'jsonl'])
 
-function collectionOf(command: Command, { model, table }: Place): (store: Store) => Model | Table {
+function collectionOf(command: Command, { model, table }: CursorValue): (store: Store) => Model | Table {
   if (model === undefined && table === undefined)
     command.error('error: give --model <name> or --table <name>')
   return (store) => (model === undefined ? store.table(table) : store.model(model))
@@ -60,7 +60,7 @@ export function addFileCommands(program: Command): void {
       async (
         db: string,
         file: string,
-        { model, table, ...options }: Place & ImportOptions,
+        { model, table, ...options }: CursorValue & ImportOptions,
         command: Command,
       ) => {
         const collectionIn = collectionOf(command, { model, table })
@@ -84,7 +84,7 @@ export function addFileCommands(program: Command): void {
     .action(
       (
         db: string,
-        { model, table, output, ...options }: Place & ExportOptions & { output?: string },
+        { model, table, output, ...options }: CursorValue & ExportOptions & { output?: string },
         command: Command,
       ) => {
         const collectionIn = collectionOf(command, { model, table })

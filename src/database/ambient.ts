@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { Call } from './calls.js'
+import type { Call } from './call.js'
 import type { Transaction, Work } from './transaction.js'
 
 /** Where the user's code was called from. Whatever that code starts has the same context. */

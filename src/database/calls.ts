@@ -1,25 +1,11 @@
 import { StoreError } from '../errors.js'
-import { Activity } from './activity.js'
 import type { Ambient } from './ambient.js'
+import { Call } from './call.js'
 import { atEndOfTurn } from './end-of-turn.js'
 import type { Transaction } from './transaction.js'
 
 /** A call is idle for a moment between any two of its steps. */
 const SHORTEST_IDLENESS_MS = 250
-
-/** One public call, or one run of a listener or an error handler. */
-export class Call extends Activity {
-  hasEnded = false
-  /** It was made before `close`, or on behalf of a call that was. */
-  isAdmitted = false
-  /** It is an error handler's run, or was made by one. Its failures must not call the handlers again. */
-  isReporting = false
-  isHandler = false
-  /** Where it is among the calls under way. */
-  index = 0
-  /** The last transaction that it began. */
-  transaction: Transaction | undefined
-}
 
 export function closedError(): StoreError {
   return new StoreError('CLOSED', 'The store is closed. Call connect() again.')
@@ -108,7 +94,10 @@ export class Calls {
       })
       for (const open of this.#transactions) if (open.activity.idleSince <= start) await open.rollback()
       for (const call of [...this.#calls]) {
-        if (call.idleSince <= start && !(call.transaction && this.#transactions.has(call.transaction)))
+        if (
+          call.idleSince <= start &&
+          !(call.transaction && this.#transactions.has(call.transaction as Transaction))
+        )
           this.end(call)
       }
     }

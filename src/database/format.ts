@@ -1,7 +1,8 @@
 import { type CreateTableBuilder, sql } from 'kysely'
 import type { Dialect } from '../engine/dialect.js'
-import type { Engine, Session } from '../engine/engine.js'
-import { compile, type Query } from '../engine/statement.js'
+import type { Engine } from '../engine/engine.js'
+import type { Session } from '../engine/session.js'
+import { compile, type SqlQuery } from '../engine/statement.js'
 import { StoreError } from '../errors.js'
 import { RESERVED_PREFIX } from '../values/names.js'
 
@@ -54,7 +55,7 @@ export async function createFormat(engine: Engine): Promise<void> {
   await connection.commit()
 }
 
-function tableDefinitions({ types, tableOptions, builder }: Dialect): Query[] {
+function tableDefinitions({ types, tableOptions, builder }: Dialect): SqlQuery[] {
   const { name, key, document, integer } = types
   const table = (
     table: string,

@@ -1,12 +1,22 @@
-import type { Database } from './database.js'
+import type { BeginOptions, Engine } from '../engine/engine.js'
+import { atEndOfTurn } from './end-of-turn.js'
 import type { Transaction, Work } from './transaction.js'
 
 /** Taken now, so that a test's fake timers cannot hold a write back. */
 const { setImmediate: afterThisTurn, clearImmediate: cancel } = globalThis
 
 const LARGEST_GROUP = 1000
+/** For so many commits, and so long, a lone writer does not let the event loop turn. */
+const MOST_HURRIED = 8
+const LONGEST_HURRY_MS = 2
 /** A group's writes give up on a lock together, so a latecomer must not join one that has long been waiting. */
 export const LONGEST_JOINABLE_WAIT_MS = 10
+
+/** What a group of writes needs of its database. */
+export interface TransactionStarter {
+  readonly engine: Engine
+  beginNow(options?: BeginOptions): Promise<Transaction>
+}
 
 interface Job {
   readonly work: Work<unknown>
@@ -19,16 +29,19 @@ export class GroupCommit {
   /** The group that later writes may still join. */
   #jobs: Job[] | undefined
   #timer: NodeJS.Immediate | undefined
+  #isScheduled = false
   #startedAt = 0
+  #turnedAt = 0
+  #hurriedLeft = 0
 
-  constructor(readonly database: Database) {}
+  constructor(readonly database: TransactionStarter) {}
 
   add<T>(work: Work<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      const isWaiting = this.#jobs && !this.#timer
+      const isWaiting = this.#jobs && !this.#isScheduled
       if (!this.#jobs || (isWaiting && performance.now() - this.#startedAt > LONGEST_JOINABLE_WAIT_MS)) {
         this.#jobs = []
-        this.#timer = afterThisTurn(() => this.#start())
+        this.#schedule(this.#jobs)
       }
       if (this.#jobs.push({ work, resolve, reject }) === LARGEST_GROUP) this.seal()
     })
@@ -36,13 +49,30 @@ export class GroupCommit {
 
   /** Gives the group its place in the queue for the lock, ahead of whatever begins next. */
   seal(): void {
-    if (this.#timer) this.#start()
+    if (this.#isScheduled) this.#start()
     this.#jobs = undefined
+  }
+
+  /** Other callbacks of this turn of the event loop may bring writes. Where none have of late, it waits only now and then. */
+  #schedule(jobs: Job[]): void {
+    this.#isScheduled = true
+    if (this.#hurriedLeft-- > 0 && performance.now() - this.#turnedAt < LONGEST_HURRY_MS) {
+      atEndOfTurn(() => {
+        if (this.#jobs === jobs && this.#isScheduled) this.#start()
+      })
+      return
+    }
+    this.#timer = afterThisTurn(() => {
+      this.#turnedAt = performance.now()
+      this.#hurriedLeft = jobs.length === 1 ? MOST_HURRIED : 0
+      this.#start()
+    })
   }
 
   #start(): void {
     cancel(this.#timer)
     this.#timer = undefined
+    this.#isScheduled = false
     this.#startedAt = performance.now()
     void this.#commit(this.#jobs as Job[])
   }
@@ -57,7 +87,7 @@ export class GroupCommit {
     } finally {
       if (this.#jobs === jobs) this.#jobs = undefined
     }
-    if (jobs.length === 1) return alone(transaction, jobs[0] as Job)
+    if (jobs.length === 1) return commitSingly(transaction, jobs[0] as Job)
 
     const outcomes: (() => void)[] = []
     for (const { work, resolve, reject } of jobs) {
@@ -69,20 +99,20 @@ export class GroupCommit {
         outcomes.push(() => reject(error))
       }
     }
-    // One large write can fill the disk, and its neighbours may still fit. So they keep the lock, to try alone.
+    // One large write can fill the disk, and its neighbours may still fit. So they keep the lock, to try one by one.
     const release = this.database.engine.keepTurn?.()
     try {
       await transaction.commit()
       for (const settle of outcomes) settle()
     } catch {
       for (const job of jobs)
-        await this.database.beginNow({ inKeptTurn: true }).then((own) => alone(own, job), job.reject)
+        await this.database.beginNow({ inKeptTurn: true }).then((own) => commitSingly(own, job), job.reject)
     } finally {
       release?.()
     }
   }
 }
 
-function alone(transaction: Transaction, { work, resolve, reject }: Job): Promise<void> {
+function commitSingly(transaction: Transaction, { work, resolve, reject }: Job): Promise<void> {
   return transaction.complete(work).then(resolve, reject)
 }

@@ -1,7 +1,8 @@
-import type { Parameters, Session } from '../engine/engine.js'
+import type { Parameters, Session } from '../engine/session.js'
 import { A_FUNCTION, checkArgument, oneOf } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
-import type { Call, Calls } from './calls.js'
+import type { Call } from './call.js'
+import type { Calls } from './calls.js'
 
 /** One entry that is being read or deleted. */
 export interface EntryEvent {

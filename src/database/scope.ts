@@ -1,12 +1,15 @@
 import type { QueryResult } from 'kysely'
-import type { BeginOptions, MaybePromise, Parameters, Session } from '../engine/engine.js'
+import type { BeginOptions } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
+import type { MaybePromise, Parameters, Session } from '../engine/session.js'
 import { StoreError } from '../errors.js'
 import type { Untyped } from '../values/objects.js'
+import { Call } from './call.js'
 import type { Access, Ticket } from './call-queue.js'
-import { Call, closedError } from './calls.js'
+import { closedError } from './calls.js'
 import type { Database } from './database.js'
 import type { Target } from './lanes.js'
+import { paced } from './pacing.js'
 import type { Merging } from './shared-writes.js'
 import { finishedError, type Transaction, type Work } from './transaction.js'
 import {
@@ -19,7 +22,7 @@ import { admit } from './user-sql.js'
 
 export type Reader<T> = (session: Session, transaction?: Transaction) => MaybePromise<T>
 
-interface TransactionOptions {
+export interface TransactionOptions {
   /** The callback consumes a stream, so it cannot be run again after a collision. */
   once?: boolean
   /** The callback only reads, and sees one moment's data. */
@@ -34,7 +37,7 @@ interface TransactionOptions {
 const ALL_OF_THE_STORE: Access = { writes: false }
 const ALL_UNLESS_HELD_UP: Access = { writes: false, isImpatient: true }
 
-interface Sharing<T> extends Pick<BeginOptions, 'asking'> {
+interface Sharing<T> extends Pick<BeginOptions, 'firstQuery'> {
   merging?: Merging<Untyped, T> | undefined
 }
 
@@ -76,12 +79,12 @@ export class Scope {
       if (!call.isAdmitted) throw closedError()
       const scope = new Scope(database, this.bound, call)
       result = options?.callsBack ? database.ambient.within(call, () => body(scope)) : body(scope)
-      if (!(result instanceof Promise)) return Promise.resolve(result)
+      if (!(result instanceof Promise)) return paced(Promise.resolve(result))
     } catch (error) {
       result = Promise.reject(error)
     }
     if (call.isAdmitted) calls.add(call)
-    return result.then(
+    return paced(result).then(
       (value) => {
         calls.end(call)
         return value
@@ -179,15 +182,15 @@ export class Scope {
     const access = { target, writes: true }
     if (joined) return this.#nest(joined, access, work)
     const { database } = this
-    const options = shares && { sharing: target.name, asking: shares.asking }
+    const options = shares && { sharing: target.name, firstQuery: shares.firstQuery }
     // Only quick writes are grouped, as each waits for all the others.
     const isGrouped = shares && target.keys !== undefined && !database.engine.isConcurrent
     return this.#queued(access, (ticket) => {
-      const byItself = (): Promise<T> =>
+      const runUngrouped = (): Promise<T> =>
         retrying(async () => (await database.begin(options, { ticket })).complete(work))
       if (options && shares.merging && database.engine.isConcurrent)
-        return database.sharedWrites.add(options, work, shares.merging, byItself)
-      const write = isGrouped ? database.group.add(work) : byItself()
+        return database.sharedWrites.add(options, work, shares.merging, runUngrouped)
+      const write = isGrouped ? database.group.add(work) : runUngrouped()
       database.queue.handOver(ticket)
       return write
     })

@@ -2,8 +2,7 @@ import type { BeginOptions } from '../engine/engine.js'
 import { Collision, hasCode } from '../errors.js'
 import { isFullBatch } from '../values/batches.js'
 import type { Untyped } from '../values/objects.js'
-import type { Database } from './database.js'
-import { LONGEST_JOINABLE_WAIT_MS } from './group-commit.js'
+import { LONGEST_JOINABLE_WAIT_MS, type TransactionStarter } from './group-commit.js'
 import type { Transaction, Work } from './transaction.js'
 
 /** How a write can share its statements with others of its kind. They touch different keys. */
@@ -23,7 +22,7 @@ interface Job {
   readonly work: Work<unknown>
   readonly merging: Merging<Untyped, unknown>
   /** Runs it as if there were no group. */
-  byItself(): Promise<unknown>
+  runUngrouped(): Promise<unknown>
   resolve(result: unknown): void
   reject(error: unknown): void
 }
@@ -42,13 +41,13 @@ interface Group {
 export class SharedWrites {
   readonly #open = new Map<string, Group>()
 
-  constructor(readonly database: Database) {}
+  constructor(readonly database: TransactionStarter) {}
 
   add<T>(
     options: BeginOptions,
     work: Work<T>,
     merging: Merging<Untyped, T>,
-    byItself: () => Promise<T>,
+    runUngrouped: () => Promise<T>,
   ): Promise<T> {
     const name = options.sharing as string
     const now = performance.now()
@@ -61,7 +60,7 @@ export class SharedWrites {
         this.#open.set(name, group)
         void this.#start(name, group, options)
       }
-      group.jobs.push({ work, merging, byItself, resolve, reject })
+      group.jobs.push({ work, merging, runUngrouped, resolve, reject })
       group.entries += merging.entries
       group.bytes += merging.bytes
     })
@@ -95,7 +94,7 @@ export class SharedWrites {
       const since = halvedSince ?? performance.now()
       const metLock = error instanceof Collision || (isHurried && hasCode(error, 'BUSY'))
       if (metLock && (jobs.length === 1 || !isHurried || performance.now() - since > SORTING_OUT_MS)) {
-        for (const { byItself, resolve, reject } of jobs) byItself().then(resolve, reject)
+        for (const { runUngrouped, resolve, reject } of jobs) runUngrouped().then(resolve, reject)
       } else if (jobs.length === 1 || !isHurried || hasCode(error, 'CONNECTION', 'READONLY')) {
         for (const { reject } of jobs) reject(error)
       } else {

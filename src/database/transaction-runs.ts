@@ -1,5 +1,5 @@
-import type { MaybePromise } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
+import type { MaybePromise } from '../engine/session.js'
 import { Collision, hasCode, StoreError } from '../errors.js'
 import { type Access, STALL_MS, type Ticket } from './call-queue.js'
 import type { Database } from './database.js'

@@ -1,4 +1,5 @@
-import type { Connection, MaybePromise, Session, TransactionSession } from '../engine/engine.js'
+import type { Connection } from '../engine/engine.js'
+import type { MaybePromise, Parameters, Session, TransactionSession } from '../engine/session.js'
 import type { TableUse } from '../engine/tables.js'
 import { Turns } from '../engine/turns.js'
 import { Collision, hasCode, messageOf, StoreError } from '../errors.js'
@@ -148,8 +149,8 @@ export class Transaction {
   }
 
   /** What the engine found when it began, for the transaction's first step only. */
-  get answer(): unknown {
-    return this.#shared.statements === 0 ? this.#shared.connection.answer : undefined
+  get firstResult(): unknown {
+    return this.#shared.statements === 0 ? this.#shared.connection.firstResult : undefined
   }
 
   get origin(): Origin {
@@ -216,6 +217,12 @@ export class Transaction {
   /** From now on, a row that another transaction holds gives `BUSY` almost at once. */
   async hurry(): Promise<void> {
     await this.#shared.connection.hurry?.()
+  }
+
+  /** The first column of a select that skips locked rows. */
+  selectSkipping(sql: string, parameters: Parameters): MaybePromise<unknown[]> {
+    const connection = this.#connection()
+    return connection.skipping?.(sql, parameters) ?? connection.column(sql, parameters)
   }
 
   /** Runs statements that take locks by writing, and leave the data as it was. */

@@ -10,10 +10,10 @@ const COMMITS_BY_ITSELF =
 /** Refuses a statement that would break the store's hold on a connection or a transaction. */
 export function admit(
   sql: string,
-  { lexis, definesAside }: Dialect,
+  { lexicalRules, ddlCommits }: Dialect,
   transaction: Transaction | undefined,
 ): void {
-  const [first, second] = tokensOf(sql, lexis)
+  const [first, second] = tokensOf(sql, lexicalRules)
   const opening = `${first?.text} ${second?.text}`.toLowerCase()
   if (CONTROLS_TRANSACTIONS.test(opening)) {
     throw new StoreError(
@@ -21,7 +21,7 @@ export function admit(
       'SQL cannot begin or end a transaction here. Use transaction() or begin().',
     )
   }
-  if (!transaction || !definesAside) return
+  if (!transaction || !ddlCommits) return
   if (COMMITS_BY_ITSELF.test(opening)) {
     throw new StoreError(
       'UNSUPPORTED',
@@ -31,7 +31,9 @@ export function admit(
   const { copied, mentions } = transaction.tableUse
   const names =
     copied.size > 0
-      ? Array.from(tokensOf(sql, lexis), ({ text }) => text.replace(/^`|`$/g, '').replaceAll('``', '`'))
+      ? Array.from(tokensOf(sql, lexicalRules), ({ text }) =>
+          text.replace(/^`|`$/g, '').replaceAll('``', '`'),
+        )
       : []
   const changed = names.find((name) => copied.has(name))
   if (changed !== undefined) {

@@ -7,7 +7,7 @@ import {
   type RawBuilder,
 } from 'kysely'
 import type { Untyped } from '../values/objects.js'
-import type { Lexis } from './sql-tokens.js'
+import type { LexicalRules } from './sql-tokens.js'
 
 export type Sql = Expression<Untyped>
 export type Insert = InsertQueryBuilder<Untyped, Untyped, unknown>
@@ -15,23 +15,32 @@ export type Insert = InsertQueryBuilder<Untyped, Untyped, unknown>
 /** The part of a Kysely dialect that writes SQL. */
 export type Grammar = Omit<KyselyDialect, 'createDriver'>
 
+export interface TreeRead {
+  readonly table: string
+  /** Without a name, the primary key. */
+  readonly tree: string | undefined
+  readonly stretch: Sql
+  /** The tree's columns, in the direction that they are read. */
+  readonly order: Sql
+}
+
 /** Where engines' SQL differs. Text in every column type here compares byte for byte. */
 export interface Dialect {
   readonly grammar: Grammar
   /** Builds and compiles queries, and cannot run them. */
   readonly builder: Kysely<Untyped>
-  readonly lexis: Lexis
+  readonly lexicalRules: LexicalRules
   readonly types: Record<'name' | 'key' | 'document' | 'integer' | 'real' | 'sortKey' | 'longSortKey', string>
   /** What follows `create table (...)`, for tables of documents and for tables of short rows. */
   readonly tableOptions: Record<'documents' | 'compact', string>
-  /** False where an upsert of many rows is the slower, as SQLite then keeps a journal for the statement. */
-  readonly batchesUpserts: boolean
+  /** Where an upsert of many rows is slow, as SQLite keeps a journal for it: an insert that needs none. */
+  insertOrIgnore?(insert: Insert): Insert
   /** Whether a B-tree entry is of bounded size, so that long sort keys must be clipped. */
   readonly clipsSortKeys: boolean
   /** Whether a descending order with ascending ties needs a B-tree of its own. */
   readonly needsDescendingIndexes: boolean
   /** Whether DDL runs outside the transaction, and so cannot alter a table that the transaction has used. */
-  readonly definesAside: boolean
+  readonly ddlCommits: boolean
   /** A row whose primary key exists replaces the `others` of the old row. */
   upsert(insert: Insert, primaryKey: string[], others: string[]): Insert
   /** A row that breaks a unique constraint is left out, and not counted as a change. */
@@ -51,8 +60,23 @@ export interface Dialect {
   ordered(column: Sql, descending: boolean): Sql
   /** A value that the planner must not look at, as stale statistics on it would lead to a full scan. */
   unplanned(value: Sql): Sql
-  /** Stops the engine from walking this column's B-tree only to avoid a sort. */
-  withoutIndex(column: Sql): Sql
+  /** On a server it runs outside any transaction, and holds up the table's users as little as it can. */
+  dropTree(table: string, tree: string): RawBuilder<unknown>
+  /** The `from` item `s` that reads a stretch of one B-tree, and what is left for `where`. */
+  throughTree(read: TreeRead): [from: Sql, where?: Sql]
+  /** Joins a table by its primary key, once for each row of what comes before. */
+  lookUp(table: Sql, alias: Sql, key: Sql): Sql
+  /**
+   * Where a plain equality on a B-tree's first column would let the planner take another tree: one that does not.
+   * The planner then sees the tree's order only if `order by` names the columns that are fixed.
+   */
+  pinning?(column: Sql, value: Sql): Sql
+  /** A limit that keeps the ties of its last row, where the engine would else sort all of a B-tree's stretch. */
+  limitWithTies?(count: number): Sql
+  /** Whether a stretch of a B-tree can end at the value of a subquery. */
+  readonly seeksBySubquery: boolean
+  /** Whether the engine knows enough of its tables to plan a search of many rows by itself. */
+  readonly keepsStatistics: boolean
   /** The statement that refreshes the planner's statistics on a table just filled, where one is needed. */
   analyze?(table: string): RawBuilder<unknown>
 }

@@ -1,5 +1,5 @@
 /** How an engine's SQL quotes and comments, beyond the standard's `'`, `"`, `--` and slash-star. */
-export interface Lexis {
+export interface LexicalRules {
   /** Further quotes: each opening character, with its closing one. */
   readonly quotes: Readonly<Record<string, string>>
   /** A backslash escapes in every string, `#` starts a comment, and `--` does so only before a space. */
@@ -17,16 +17,16 @@ const WORD = /[\w$\u0080-\uffff]+/y
 const DOLLAR_QUOTE = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y
 
 /** Words, quoted pieces and single marks, without spaces and comments. What is never closed runs to the end. */
-export function* tokensOf(sql: string, lexis: Lexis): Generator<Token> {
+export function* tokensOf(sql: string, lexicalRules: LexicalRules): Generator<Token> {
   for (let from = 0; from < sql.length; ) {
-    const skipped = endOfBlank(sql, from, lexis)
-    const to = skipped ?? endOfToken(sql, from, lexis)
+    const skipped = endOfBlank(sql, from, lexicalRules)
+    const to = skipped ?? endOfToken(sql, from, lexicalRules)
     if (skipped === undefined) yield { text: sql.slice(from, to), from }
     from = to
   }
 }
 
-function endOfBlank(sql: string, from: number, { isMysql, isPostgres }: Lexis): number | undefined {
+function endOfBlank(sql: string, from: number, { isMysql, isPostgres }: LexicalRules): number | undefined {
   if (sql.charCodeAt(from) <= 32) return from + 1
   const isDashes = sql.startsWith('--', from) && !(isMysql && sql.charCodeAt(from + 2) > 32)
   if (isDashes || (isMysql && sql[from] === '#')) {
@@ -44,7 +44,11 @@ function endOfBlank(sql: string, from: number, { isMysql, isPostgres }: Lexis): 
   return at
 }
 
-function endOfToken(sql: string, from: number, { quotes, isMysql = false, isPostgres }: Lexis): number {
+function endOfToken(
+  sql: string,
+  from: number,
+  { quotes, isMysql = false, isPostgres }: LexicalRules,
+): number {
   const first = sql[from] as string
   if (first === "'" || first === '"') return endOfQuoted(sql, from + 1, first, isMysql)
   if (Object.hasOwn(quotes, first)) return endOfQuoted(sql, from + 1, quotes[first] as string, false)

@@ -1,6 +1,6 @@
 import { folded } from '../values/names.js'
 import type { Sql } from './dialect.js'
-import type { MaybePromise, Session, TransactionSession } from './engine.js'
+import type { MaybePromise, Session, TransactionSession } from './session.js'
 
 /** What a column holds. An `empty` one has had only nulls, and a `mixed` one takes anything. */
 export type ColumnType =

@@ -42,6 +42,10 @@ export class Turns {
     return this.#holders > 0
   }
 
+  get hasWaiter(): boolean {
+    return this.#first !== undefined
+  }
+
   /** Returns no promise when the lock was free. */
   acquire(): Promise<void> | undefined {
     if (this.#holders < this.places) {

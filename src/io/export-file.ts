@@ -3,11 +3,11 @@ import { pipeline } from 'node:stream/promises'
 import { stringify } from 'csv-stringify/sync'
 import type { Scope } from '../database/scope.js'
 import { StoreError } from '../errors.js'
-import { hasPassed } from '../model/expiry.js'
+import type { ModelContext } from '../model/calls/model-context.js'
 import { Model } from '../model/model.js'
-import type { ModelCore } from '../model/model-core.js'
+import { hasPassed } from '../model/storage/expiry-table.js'
 import { Table } from '../table/table.js'
-import type { TableCore } from '../table/table-core.js'
+import type { TableContext } from '../table/table-context.js'
 import { A_BOOLEAN, A_FUNCTION, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
 import type { DefinedTypes } from '../values/defined-types.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
@@ -149,8 +149,8 @@ function cellText(value: unknown, escapesFormulas: boolean, types: DefinedTypes)
   return escapesFormulas && STARTS_A_FORMULA.test(text) ? `'${text}` : text
 }
 
-function rowsOf(core: TableCore, scope: Scope): Contents {
-  const table = new Table(core, scope)
+function rowsOf(context: TableContext, scope: Scope): Contents {
+  const table = new Table(context, scope)
   return {
     count: () => table.search().count(),
     async *batches(): AsyncGenerator<PlainObject[]> {
@@ -165,9 +165,9 @@ function rowsOf(core: TableCore, scope: Scope): Contents {
   }
 }
 
-function entriesOf(core: ModelCore, scope: Scope): Contents {
+function entriesOf(context: ModelContext, scope: Scope): Contents {
   async function* batches(): AsyncGenerator<PlainObject[]> {
-    const layout = await core.state.stored(scope)
+    const layout = await context.tracker.stored(scope)
     const next = layout.documents.scanner()
     for (
       let documents = await scope.read(undefined, next);
@@ -177,7 +177,7 @@ function entriesOf(core: ModelCore, scope: Scope): Contents {
       const entries: PlainObject[] = []
       for (const [key, text, time] of documents.filter(([, , time]) => !hasPassed(time))) {
         const value = scope.database.plugins.has('get')
-          ? await core.throughPlugins(layout, key, text)
+          ? await context.throughPlugins(layout, key, text)
           : layout.read(key, text)
         entries.push({ key, value, expiresAt: time ? new Date(Number(time)) : undefined })
       }
@@ -188,7 +188,7 @@ function entriesOf(core: ModelCore, scope: Scope): Contents {
   return {
     batches,
     count: async () => {
-      const { documents } = await core.state.stored(scope)
+      const { documents } = await context.tracker.stored(scope)
       return scope.read(undefined, (session) => documents.count(session))
     },
     async flattened(): ReturnType<Contents['flattened']> {

@@ -176,11 +176,11 @@ function sinkFor(target: Collection, { key, upsert }: ImportOptions): [Sink, Sco
       `${option(stray)} is only for a ${kind}. A model takes key, and a table upsert.`,
     )
   if (target instanceof Model) {
-    const [core, scope] = Model.partsOf(target)
-    return [new ModelSink(core, key), scope]
+    const [context, scope] = Model.partsOf(target)
+    return [new ModelSink(context, key), scope]
   }
-  const [core, scope] = Table.partsOf(target)
-  return [new TableSink(core, [upsert ?? []].flat()), scope]
+  const [context, scope] = Table.partsOf(target)
+  return [new TableSink(context, [upsert ?? []].flat()), scope]
 }
 
 /** Enough of the text to judge it by, with at least one line. */

@@ -3,12 +3,12 @@ import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
 import type { ColumnType } from '../engine/tables.js'
 import { describe, hasCode, quote } from '../errors.js'
-import type { Captured } from '../model/documents.js'
-import { putEntries, settleClashes } from '../model/entry-writes.js'
-import type { ModelCore } from '../model/model-core.js'
-import type { Clashes } from '../model/side-table.js'
+import { putEntries, settleClashes } from '../model/calls/entry-writes.js'
+import type { ModelContext } from '../model/calls/model-context.js'
+import type { Clashes } from '../model/indexes/side-table.js'
+import type { Captured } from '../model/storage/document-writes.js'
 import { Table } from '../table/table.js'
-import type { TableCore } from '../table/table-core.js'
+import type { TableContext } from '../table/table-context.js'
 import { checkKey, checkName, folded } from '../values/names.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
 import { badFile, onLine, option } from './faults.js'
@@ -51,13 +51,13 @@ export class ModelSink implements Sink {
   #seen: { database: Sqlite.Database; add: Sqlite.Statement; lineOf: Sqlite.Statement } | undefined
 
   constructor(
-    readonly core: ModelCore,
+    readonly context: ModelContext,
     readonly keyField: string | undefined,
   ) {}
 
   async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
-    await this.core.state.stored(scope)
-    const places = this.core.state.expectedTypes(scope.current()).filter(({ path }) => path.length === 1)
+    await this.context.tracker.stored(scope)
+    const places = this.context.tracker.expectedTypes(scope.current()).filter(({ path }) => path.length === 1)
     return (name) => COLUMN_TYPES[places.find(({ path }) => path[0] === name)?.isa ?? '']
   }
 
@@ -79,18 +79,18 @@ export class ModelSink implements Sink {
   }
 
   async write(scope: Scope, entries: readonly Entry[]): Promise<unknown> {
-    const capture = this.core.capturer(scope, { unwraps: false })
+    const capture = this.context.capturer(scope, { unwraps: false })
     const captured: Captured[] = []
     for (const { key, value, expiresAt } of entries) {
       const entry = capture(checkKey(key), value, expiresAt?.getTime())
       captured.push(entry instanceof Promise ? await entry : entry)
     }
     // Records without keys are all new, so none can free another's unique value.
-    return putEntries(this.core, scope, captured, { clashes: this.#seen && this.#clashes })
+    return putEntries(this.context, scope, captured, { clashes: this.#seen && this.#clashes })
   }
 
   async finish(scope: Scope): Promise<void> {
-    await settleClashes(this.core, scope, this.#clashes).catch((error) => {
+    await settleClashes(this.context, scope, this.#clashes).catch((error) => {
       throw hasCode(error, 'UNIQUE') ? onLine(error, this.#seen?.lineOf.get(error.key) as number) : error
     })
   }
@@ -130,19 +130,19 @@ function keyIn(record: unknown, field: string, line: number): string {
 
 export class TableSink implements Sink {
   constructor(
-    readonly core: TableCore,
+    readonly context: TableContext,
     readonly upsertBy: readonly string[],
   ) {}
 
   async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
-    const columns = await new Table(this.core, scope).columns()
+    const columns = await new Table(this.context, scope).columns()
     return (name) => columns.find((column) => folded(column.name) === folded(name))?.type
   }
 
   /** A header gives a new table its columns' order and final types. */
   async prepare(scope: Scope, columns: Records['columns'], first: readonly FileRecord[]): Promise<void> {
-    const { core } = this
-    const table = new Table(core, scope)
+    const { context } = this
+    const table = new Table(context, scope)
     const [{ line = 1, value = undefined } = {}] = first
     const names =
       columns?.map(({ name }) => name) ?? (value === undefined ? [] : Object.keys(fieldsOf(value, line)))
@@ -153,7 +153,7 @@ export class TableSink implements Sink {
       type,
       key: keys.includes(name),
     }))
-    if (shapes) await core.createIfAbsent(scope, shapes)
+    if (shapes) await context.createIfAbsent(scope, shapes)
     if (keys.length === 0) return
     if (!shapes) await table.create(value as PlainObject, { keys, ifNotExists: true })
     const itsKeys = (await table.columns()).filter(({ key }) => key).map(({ name }) => folded(name))
@@ -171,6 +171,6 @@ export class TableSink implements Sink {
   }
 
   write(scope: Scope, rows: readonly PlainObject[]): Promise<unknown> {
-    return new Table(this.core, scope)[this.upsertBy.length > 0 ? 'upsert' : 'insert'](rows)
+    return new Table(this.context, scope)[this.upsertBy.length > 0 ? 'upsert' : 'insert'](rows)
   }
 }

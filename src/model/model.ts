@@ -1,6 +1,6 @@
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
-import type { MaybePromise } from '../engine/engine.js'
+import type { MaybePromise } from '../engine/session.js'
 import { EVERYTHING } from '../search/query.js'
 import { Search } from '../search/search.js'
 import type { FieldName, Where } from '../search/where.js'
@@ -15,6 +15,23 @@ import {
 } from '../values/arguments.js'
 import { checkKey, checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
+import type { OnProgress } from './builds/filler.js'
+import { checkBuilt } from './builds/outlook.js'
+import { type Entry, getEntry, getValue, getValues, hasKey } from './calls/entry-reads.js'
+import { clearModel, deleteKeys, putEntries, touchEntry, updateEntry } from './calls/entry-writes.js'
+import { migrate } from './calls/migration.js'
+import type { ModelContext, Wrapper } from './calls/model-context.js'
+import { ModelSearcher } from './calls/model-searcher.js'
+import { setPairs } from './calls/set-many.js'
+import {
+  type DeleteOptions,
+  type ExpiryOptions,
+  readDeleteOptions,
+  readExpiry,
+  readSetOptions,
+  type SetOptions,
+} from './calls/write-options.js'
+import { warnOfLowerVersion } from './schema/declaration-warnings.js'
 import {
   type CompoundIndexOptions,
   type FieldOptions,
@@ -25,24 +42,15 @@ import {
   indexInfos,
   indexNames,
   type PathIndexOptions,
-} from './declarations.js'
-import { type Declaration, withoutIndex } from './definition.js'
-import { type Entry, getEntry, getValue, getValues, hasKey } from './entry-reads.js'
-import { clearModel, deleteKeys, putEntries, touchEntry, updateEntry } from './entry-writes.js'
-import type { FieldsOf } from './field-paths.js'
-import { migrate } from './migration.js'
-import type { ModelCore, Wrapper } from './model-core.js'
-import { ModelSource } from './model-source.js'
-import type { OnProgress } from './rebuild.js'
-import { setPairs } from './set-many.js'
+} from './schema/declarations.js'
 import {
-  type DeleteOptions,
-  type ExpiryOptions,
-  readDeleteOptions,
-  readExpiry,
-  readSetOptions,
-  type SetOptions,
-} from './write-options.js'
+  type Declaration,
+  type Definition,
+  isOutranked,
+  sameJson,
+  withoutIndex,
+} from './schema/definition.js'
+import type { FieldsOf } from './schema/field-paths.js'
 
 export interface ReindexOptions {
   onProgress?: OnProgress
@@ -75,21 +83,21 @@ const A_STREAM: Rule = {
  */
 export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   readonly name: string
-  readonly #core: ModelCore
+  readonly #context: ModelContext
   readonly #scope: Scope
-  readonly #source: ModelSource<Value>
+  readonly #searcher: ModelSearcher<Value>
 
   /** @internal */
-  constructor(core: ModelCore, scope: Scope) {
-    this.name = core.state.name
-    this.#core = core
+  constructor(context: ModelContext, scope: Scope) {
+    this.name = context.tracker.name
+    this.#context = context
     this.#scope = scope
-    this.#source = new ModelSource(core, scope)
+    this.#searcher = new ModelSearcher(context, scope)
   }
 
   /** @internal */
-  static partsOf(model: Model): [ModelCore, Scope] {
-    return [model.#core, model.#scope]
+  static partsOf(model: Model): [ModelContext, Scope] {
+    return [model.#context, model.#scope]
   }
 
   /** Stores a value, in place of any under that key, and returns the key. */
@@ -101,29 +109,32 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
       const isKeyless = typeof first === 'object' && first !== null && second === undefined
       const key = isKeyless ? timeOrderedUuid() : checkKey(first)
       const { expiresAt, precondition } = readSetOptions(options)
-      const entry = this.#core.capturer(scope)(key, isKeyless ? first : second, expiresAt)
-      await putEntries(this.#core, scope, [entry instanceof Promise ? await entry : entry], { precondition })
+      const entry = this.#context.capturer(scope)(key, isKeyless ? first : second, expiresAt)
+      await putEntries(this.#context, scope, [entry instanceof Promise ? await entry : entry], {
+        precondition,
+      })
       return key
-    }, this.#core.mayValidateLater)
+    }, this.#context.mayValidateLater)
   }
 
   get(key: Key): Promise<Value | undefined> {
-    return this.#call((scope) => getValue(this.#core, scope, checkKey(key)))
+    return this.#call((scope) => getValue(this.#context, scope, checkKey(key)))
   }
 
   /** The value with its `etag`, for `ifMatch`, and its expiry time. */
   getEntry(key: Key): Promise<Entry<Value> | undefined> {
-    return this.#call((scope) => getEntry(this.#core, scope, checkKey(key)))
+    return this.#call((scope) => getEntry(this.#context, scope, checkKey(key)))
   }
 
   exists(key: Key): Promise<boolean> {
-    return this.#call((scope) => hasKey(this.#core, scope, checkKey(key)))
+    return this.#call((scope) => hasKey(this.#context, scope, checkKey(key)))
   }
 
   /** Returns whether there was such an entry. */
   delete(key: Key, options?: DeleteOptions): Promise<boolean> {
     return this.#call(
-      async (scope) => (await deleteKeys(this.#core, scope, [checkKey(key)], readDeleteOptions(options))) > 0,
+      async (scope) =>
+        (await deleteKeys(this.#context, scope, [checkKey(key)], readDeleteOptions(options))) > 0,
     )
   }
 
@@ -136,7 +147,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   update(key: Key, change: (value: Value | undefined) => Input | Promise<Input>): Promise<Value> {
     return this.#call((scope) =>
       updateEntry(
-        this.#core,
+        this.#context,
         scope,
         checkKey(key),
         checkArgument(change as Untyped, A_FUNCTION, 'The callback of update()'),
@@ -147,7 +158,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   /** Gives an entry a new time to live, or with `null` no end. Returns whether there was such an entry. */
   touch(key: Key, options: { ttl: number | null }): Promise<boolean> {
     return this.#call((scope) =>
-      touchEntry(this.#core, scope, checkKey(key), readExpiry(options, 'touch()', true)),
+      touchEntry(this.#context, scope, checkKey(key), readExpiry(options, 'touch()', true)),
     )
   }
 
@@ -158,27 +169,27 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   ): Promise<number> {
     return this.#call((scope) => {
       checkArgument(pairs, A_STREAM, 'The argument of setMany()')
-      return setPairs(this.#core, scope, pairs, readExpiry(options, 'setMany()'))
-    }, this.#core.mayValidateLater)
+      return setPairs(this.#context, scope, pairs, readExpiry(options, 'setMany()'))
+    }, this.#context.mayValidateLater)
   }
 
   /** The values in the order asked, with `undefined` where there is none. */
   getMany(keys: Iterable<Key>): Promise<(Value | undefined)[]> {
-    return this.#call((scope) => getValues(this.#core, scope, checkKeys(keys, 'getMany()')))
+    return this.#call((scope) => getValues(this.#context, scope, checkKeys(keys, 'getMany()')))
   }
 
   /** Returns how many entries there were to delete. */
   deleteMany(keys: Iterable<Key>): Promise<number> {
-    return this.#call((scope) => deleteKeys(this.#core, scope, checkKeys(keys, 'deleteMany()')))
+    return this.#call((scope) => deleteKeys(this.#context, scope, checkKeys(keys, 'deleteMany()')))
   }
 
   /** Deletes every entry, keeps the indexes, and returns how many entries there were. */
   clear(): Promise<number> {
-    return this.#call((scope) => clearModel(this.#core, scope))
+    return this.#call((scope) => clearModel(this.#context, scope))
   }
 
   search(where?: Where<Fields>): Search<Value, Fields, Input> {
-    const everything = new Search<Value, Fields, Input>(this.#source, EVERYTHING)
+    const everything = new Search<Value, Fields, Input>(this.#searcher, EVERYTHING)
     return where === undefined ? everything : everything.where(where)
   }
 
@@ -206,30 +217,43 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   wrap<Instance>(wrapper: Wrapper<Value, Instance>): Model<Instance, Instance, Fields> {
     checkArgument(wrapper?.wrap, A_FUNCTION, 'wrap')
     checkArgument(wrapper.unwrap, A_FUNCTION, 'unwrap')
-    this.#core.wrapper = wrapper
+    this.#context.wrapper = wrapper
     return this as Untyped
   }
 
-  /** Rebuilds every index from the documents. */
+  /** Rebuilds every index from the documents, while other calls go on. */
   reindex(options?: ReindexOptions): Promise<void> {
     return this.#call(async (scope) => {
-      await this.#core.state.redefine(scope, { ...checkReindexOptions(options), always: true })
+      await this.#context.tracker.redefine(scope, { ...checkReindexOptions(options), isWhole: true })
     })
   }
 
   indexes(): Promise<IndexInfo[]> {
     return this.#call((scope) =>
-      this.#core.state.read(scope, undefined, ({ layout }) => indexInfos(layout.definition)),
+      this.#context.tracker.read(scope, undefined, ({ layout }) => {
+        checkBuilt(layout)
+        return indexInfos(layout.definition)
+      }),
     )
   }
 
   /** Removes an index and returns whether there was one. The field keeps its type. */
   dropIndex(field: string | readonly string[]): Promise<boolean> {
-    return this.#call((scope) => {
+    return this.#call(async (scope) => {
       const names = indexNames(field)
-      return this.#core.state.redefine(scope, {
-        change: (definition) => withoutIndex(definition, names),
-      })
+      const { tracker } = this.#context
+      let outranking: Definition | undefined
+      let wasThere = false
+      const change = (definition: Definition): Definition => {
+        const without = withoutIndex(definition, names)
+        if (sameJson(without, definition)) return definition
+        outranking = isOutranked(definition, tracker.declarations.version) ? definition : undefined
+        wasThere = !outranking
+        return outranking ?? without
+      }
+      await tracker.drop(scope, names, change)
+      if (outranking) warnOfLowerVersion(this.name, outranking)
+      return wasThere
     })
   }
 
@@ -247,7 +271,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     return this.#call((scope) => {
       const { validate = true } = checkOptions(options, { validate: A_BOOLEAN }, 'migrate()')
       checkArgument(change, A_FUNCTION, 'The callback of migrate()')
-      return migrate(this.#core, scope, checkName(name, 'migration'), change, validate)
+      return migrate(this.#context, scope, checkName(name, 'migration'), change, validate)
     })
   }
 
@@ -257,21 +281,21 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     checkArgument(listener, A_FUNCTION, 'A listener')
     return this.#scope.database.changes.listen(this.name, ({ type, key, data }) =>
       listener(
-        (data ? { type, key, value: this.#core.wrapped(key, data()) } : { type, key }) as Change<Value>,
+        (data ? { type, key, value: this.#context.wrapped(key, data()) } : { type, key }) as Change<Value>,
       ),
     )
   }
 
   #call(
     call: (scope: Scope) => MaybePromise<unknown>,
-    callsBack = this.#core.hasGetHandlers,
+    callsBack = this.#context.hasGetHandlers,
   ): Promise<Untyped> {
     return this.#scope.call(call, callsBack ? { callsBack } : undefined)
   }
 
   #declare(declaration: Declaration): void {
     this.#scope.checkOpen()
-    this.#core.state.declare(declaration)
+    this.#context.tracker.declare(declaration)
   }
 }
 

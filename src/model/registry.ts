@@ -2,19 +2,24 @@ import { sql } from 'kysely'
 import type { Database } from '../database/database.js'
 import { DOCUMENTS, STASH_MODEL } from '../database/format.js'
 import type { Scope } from '../database/scope.js'
-import type { Session } from '../engine/engine.js'
+import type { Session } from '../engine/session.js'
 import { Statement, slot } from '../engine/statement.js'
+import { hasCode } from '../errors.js'
 import { atMost, EVERYTHING } from '../search/query.js'
 import { getOrAdd } from '../values/objects.js'
-import { Catalog, type CatalogEntry } from './catalog.js'
-import { ModelCore } from './model-core.js'
-import { ModelSource } from './model-source.js'
-import { ModelState } from './model-state.js'
-import { SelectRunner } from './select-runner.js'
+import { settled } from './builds/builder.js'
+import type { OnProgress } from './builds/filler.js'
+import { LayoutTracker } from './calls/layout-tracker.js'
+import { ModelContext } from './calls/model-context.js'
+import { ModelSearcher } from './calls/model-searcher.js'
+import { SelectRunner } from './query/select-runner.js'
+import { Catalog, type CatalogEntry } from './schema/catalog.js'
+import type { Declaration } from './schema/definition.js'
+import { purgeSome } from './storage/purging.js'
 
 /** The models of one open database. */
 export class Registry {
-  readonly #cores = new Map<string, ModelCore>()
+  readonly #contexts = new Map<string, ModelContext>()
   readonly #selects = new SelectRunner()
 
   /** The catalog is read at once, as `set` must know a model's defined types before it can await. */
@@ -28,15 +33,34 @@ export class Registry {
     readonly entriesAtConnect: ReadonlyMap<string, () => CatalogEntry>,
   ) {}
 
-  core(name: string): ModelCore {
-    return getOrAdd(this.#cores, name, () => {
-      const state = new ModelState(this.catalog, name, this.entriesAtConnect.get(name)?.())
-      return new ModelCore(state, this.#selects)
+  context(name: string): ModelContext {
+    return getOrAdd(this.#contexts, name, () => {
+      const tracker = new LayoutTracker(this.catalog, name, this.entriesAtConnect.get(name)?.())
+      return new ModelContext(tracker, this.#selects)
     })
   }
 
-  withDeclarations(): ModelState[] {
-    return [...this.#cores.values()].map(({ state }) => state).filter((state) => state.hasDeclarations)
+  /** Begins all the builds before it waits for any, so that no other call need set one off. */
+  async buildDeclarations(scope: Scope, onProgress: OnProgress | undefined): Promise<string[]> {
+    const trackers = [...this.#contexts.values()]
+      .map(({ tracker }) => tracker)
+      .filter((one) => one.hasDeclarations)
+    const lists = trackers.map(({ declarations }) => declarations.list)
+    const builds: Promise<string[]>[] = []
+    for (const [at, tracker] of trackers.entries()) {
+      const declared = lists[at] as Declaration[]
+      const begun = tracker.beginBuild(scope, declared, onProgress)
+      const build = begun.then(async ({ done }) => {
+        const wasNeeded = await scope.step(() => done)
+        tracker.declarations.checkNoneFailed(declared)
+        return wasNeeded ? [tracker.name] : []
+      })
+      builds.push(build)
+      void settled(build)
+      await settled(begun)
+    }
+    await Promise.allSettled(builds)
+    return (await Promise.all(builds)).flat()
   }
 
   /** The models that have entries, found by hopping along the primary key rather than walking it. */
@@ -45,10 +69,10 @@ export class Registry {
     const catalog = await scope.read(undefined, (session) => this.catalog.load(session))
     const live: string[] = []
     for (const name of names.filter((stored) => stored !== STASH_MODEL)) {
-      const mayBeEmpty = catalog.get(name)?.().definition.expires
+      const mayBeEmpty = mayExpire(catalog.get(name))
       if (
         !mayBeEmpty ||
-        (await new ModelSource(this.core(name), scope).keys(atMost(EVERYTHING, 1))).length > 0
+        (await new ModelSearcher(this.context(name), scope).keys(atMost(EVERYTHING, 1))).length > 0
       )
         live.push(name)
     }
@@ -59,12 +83,8 @@ export class Registry {
     scope.joinForWriting()
     let total = 0
     for (const [name, entry] of await scope.read(undefined, (session) => this.catalog.load(session))) {
-      for (let purged = entry().definition.expires ? 1 : 0; purged > 0; total += purged) {
-        purged = await this.core(name).state.write(
-          scope,
-          undefined,
-          async (transaction, { expiry }) => expiry?.purgeSome(transaction) ?? 0,
-        )
+      for (let purged = mayExpire(entry) ? 1 : 0; purged > 0; total += purged) {
+        purged = await this.context(name).tracker.write(scope, undefined, purgeSome)
       }
     }
     return total
@@ -90,5 +110,15 @@ export class Registry {
       if (name === undefined) return names
       names.push(name)
     }
+  }
+}
+
+/** A model that this release cannot use must not keep the others from being listed or purged. */
+function mayExpire(entry: (() => CatalogEntry) | undefined): boolean {
+  try {
+    return entry?.().definition.expires === true
+  } catch (error) {
+    if (hasCode(error, 'UNSUPPORTED')) return false
+    throw error
   }
 }

@@ -31,8 +31,8 @@ export class Binder {
 
   constructor(
     readonly dialect: Dialect,
-    readonly columnOf: (field: string) => Column,
-    readonly takesFragments = false,
+    /** A `planned` statement is of a search that has been checked, and the engine is to make no choices in it. */
+    readonly kind: 'table' | 'model' | 'planned',
   ) {}
 
   value(value: unknown): LazySql {
@@ -40,10 +40,18 @@ export class Binder {
     return () => slot(position)
   }
 
+  /** A planner that saw a planned statement's texts would plan it afresh for each. */
+  operand(value: unknown): LazySql {
+    const operand = this.value(value)
+    return this.kind === 'planned' && typeof value === 'string'
+      ? () => this.dialect.unplanned(operand())
+      : operand
+  }
+
   /** `subject` must follow from the shape so far. */
   compare(subject: LazySql, operator: Comparison, value: unknown): LazySql {
     this.shape += operator
-    const operand = this.value(value)
+    const operand = this.operand(value)
     return () => sql`${subject()} ${sql.raw(operator)} ${operand()}`
   }
 
@@ -54,7 +62,7 @@ export class Binder {
       this.isReusable = false
       return () => this.dialect.inList(subject(), texts)
     }
-    const operands = texts.map((text) => this.value(text))
+    const operands = texts.map((text) => this.operand(text))
     return () => sql`${subject()} in (${sql.join(operands.map((operand) => operand()))})`
   }
 
@@ -73,10 +81,10 @@ export class Binder {
     return () => group('or', parts)
   }
 
-  condition(condition: Condition): LazySql {
+  condition(condition: Condition, columnOf: (field: string) => Column): LazySql {
     return this.#logic(condition, (clause) => {
       if (clause.kind === 'sql') return this.#counted(this.#fragment(clause.fragment))
-      const column = this.columnOf(clause.field)
+      const column = columnOf(clause.field)
       this.shape += `${clause.kind}:${column.id}[`
       const bound =
         clause.kind === 'null' ? this.#counted(column.isNull(this)) : this.#tested(column, clause.test)
@@ -86,7 +94,7 @@ export class Binder {
   }
 
   #fragment(fragment: Sql): LazySql {
-    if (!this.takesFragments)
+    if (this.kind !== 'table')
       throw invalidQuery('Only a table can be searched by an sql fragment. Use a condition.')
     this.isReusable = false
     return () => sql`(${fragment})`
@@ -98,7 +106,7 @@ export class Binder {
   }
 
   #counted(test: LazySql): LazySql {
-    if (++this.#tests > MAX_TESTS) throw tooManyTests()
+    if (++this.#tests > MAX_TESTS && this.kind !== 'planned') throw tooManyTests()
     return test
   }
 
@@ -128,11 +136,4 @@ function group(kind: 'and' | 'or', parts: readonly LazySql[]): Sql {
       ? [group(kind, parts.slice(0, half)), group(kind, parts.slice(half))]
       : parts.map((part) => part())
   return members.length === 1 ? (members[0] as Sql) : sql`(${sql.join(members, sql.raw(` ${kind} `))})`
-}
-
-/** The SQL for a limit and an offset. They are literals, as SQLite plans afresh for each bound limit. */
-export function windowSql(limit: number | undefined, offset: number): Sql {
-  if (limit === undefined && offset === 0) return sql``
-  const count = sql` limit ${sql.lit(limit ?? Number.MAX_SAFE_INTEGER)}`
-  return offset === 0 ? count : sql`${count} offset ${sql.lit(offset)}`
 }

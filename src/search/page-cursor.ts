@@ -3,25 +3,30 @@ import { isExpression } from 'kysely'
 import { isPortableText } from '../values/names.js'
 import { invalidQuery } from './parse-where.js'
 import type { Query } from './query.js'
-import type { Position } from './source.js'
+import type { Position } from './searcher.js'
 
 export interface Cursor {
   readonly position: Position
   /** How many items the earlier pages held. */
   readonly seen: number
+  /** Few earlier items share the last one's value in the first term of the order. */
+  readonly hasFewTies: boolean
 }
 
 const SEAL_LENGTH = 16
 
 /** Safe in a URL: a seal, then the cursor as JSON. The seal is no secret; it shows a mix-up or damage. */
-export function writeCursor({ position, seen }: Cursor, source: string, query: Query): string {
-  const body = Buffer.from(JSON.stringify([seen, ...position])).toString('base64url')
-  return seal(body, source, query) + body
+export function writeCursor({ position, seen, hasFewTies }: Cursor, searcher: string, query: Query): string {
+  // The hint is a space, which a process of an earlier release overlooks.
+  const body = Buffer.from(JSON.stringify([seen, ...position]) + (hasFewTies ? ' ' : '')).toString(
+    'base64url',
+  )
+  return seal(body, searcher, query) + body
 }
 
-export function readCursor(text: unknown, source: string, query: Query, terms: number): Cursor {
+export function readCursor(text: unknown, searcher: string, query: Query, terms: number): Cursor {
   const body = typeof text === 'string' ? text.slice(SEAL_LENGTH) : ''
-  const [seen, ...position] = text === seal(body, source, query) + body ? parsedList(body) : []
+  const [seen, ...position] = text === seal(body, searcher, query) + body ? parsedList(body) : []
   const isPlace = (one: unknown): one is string | null =>
     one === null || (typeof one === 'string' && isPortableText(one))
   if (
@@ -30,7 +35,11 @@ export function readCursor(text: unknown, source: string, query: Query, terms: n
     position.length === terms &&
     position.every(isPlace)
   ) {
-    return { seen: seen as number, position }
+    return {
+      seen: seen as number,
+      position,
+      hasFewTies: Buffer.from(body, 'base64url').toString().endsWith(' '),
+    }
   }
   throw invalidQuery('The page cursor is damaged, or is from another search. Start again without "after".')
 }
@@ -44,8 +53,8 @@ function parsedList(body: string): unknown[] {
   }
 }
 
-function seal(body: string, source: string, query: Query): string {
-  const search = JSON.stringify([source, query], (_, value: unknown) => {
+function seal(body: string, searcher: string, query: Query): string {
+  const search = JSON.stringify([searcher, query], (_, value: unknown) => {
     if (typeof value === 'bigint' || typeof value === 'number') return [String(value)]
     return isExpression(value) ? value.toOperationNode() : value
   })

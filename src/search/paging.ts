@@ -1,7 +1,7 @@
-import { readCursor, writeCursor } from './page-cursor.js'
+import { type Cursor, readCursor, writeCursor } from './page-cursor.js'
 import { effectiveOrder } from './parse-order.js'
-import { type Comparison, type Condition, type OrderTerm, Place, type Query } from './query.js'
-import type { Position, Source } from './source.js'
+import { type Comparison, type Condition, CursorValue, type OrderTerm, type Query } from './query.js'
+import type { Position, Searcher } from './searcher.js'
 
 export interface PageOptions {
   size: number
@@ -15,25 +15,37 @@ export interface Page<Item> {
   next: string | undefined
 }
 
+const FEW_TIES = 100
+
 export async function readPage<Item>(
-  source: Source<Item>,
+  searcher: Searcher<Item>,
   query: Query,
   { size, after }: PageOptions,
 ): Promise<Page<Item>> {
-  const terms = effectiveOrder(query.order, source.identity)
+  const terms = effectiveOrder(query.order, searcher.identity)
   const cursor =
-    after === undefined || after === null ? undefined : readCursor(after, source.name, query, terms.length)
+    after === undefined || after === null ? undefined : readCursor(after, searcher.name, query, terms.length)
   const seen = cursor?.seen ?? 0
   // One more than the page shows whether there is another.
   const wanted = Math.min(size + 1, (query.limit ?? Infinity) - seen)
-  const found = await source.positioned(
+  const found = await searcher.positioned(
     { ...query, offset: cursor ? 0 : query.offset, limit: wanted },
-    cursor ? [...rangesAfter(terms, cursor.position)] : [[]],
+    cursor ? rangesFrom(terms, cursor) : [[]],
   )
   const last = found.length > size ? found[size - 1] : undefined
   return {
     items: found.slice(0, size).map(([item]) => item),
-    next: last && writeCursor({ position: last[1], seen: seen + size }, source.name, query),
+    next:
+      last &&
+      writeCursor(
+        {
+          position: last[1],
+          seen: seen + size,
+          hasFewTies: found[Math.max(0, size - FEW_TIES)]?.[1][0] !== last[1][0],
+        },
+        searcher.name,
+        query,
+      ),
   }
 }
 
@@ -53,25 +65,47 @@ export async function readRanges<T>(
   return found
 }
 
+/** Where it is cheap to read past the earlier ties, the later ones join the range that follows them. */
+function rangesFrom(terms: readonly OrderTerm[], { position, hasFewTies }: Cursor): Condition[][] {
+  const [{ field, descending }, ...others] = terms as [OrderTerm, ...OrderTerm[]]
+  const [text, ...rest] = position
+  if (!hasFewTies || others.length === 0 || typeof text !== 'string') return [...rangesAfter(terms, position)]
+  const value = new CursorValue(text)
+  const isLater: Condition = {
+    kind: 'or',
+    parts: Array.from(rangesAfter(others, rest), (parts) => ({ kind: 'and', parts })),
+  }
+  const isEarlierTie: Condition = {
+    kind: 'and',
+    parts: [compared(field, '=', value), { kind: 'not', part: isLater }],
+  }
+  const joined: Condition[] = [
+    compared(field, descending ? '<=' : '>=', value),
+    { kind: 'not', part: isEarlierTie },
+  ]
+  return descending ? [joined, [{ kind: 'null', field }]] : [joined]
+}
+
 /**
  * All that comes after a position, as ranges in order. Each is one stretch of a B-tree, where a
  * single condition that joined them with OR would be read from the start.
  */
 function* rangesAfter(terms: readonly OrderTerm[], position: Position): Generator<Condition[]> {
-  const places = position.map((text) => (text === null ? undefined : new Place(text)))
+  const values = position.map((text) => (text === null ? undefined : new CursorValue(text)))
   for (let at = terms.length - 1; at >= 0; at--) {
-    const tied = terms.slice(0, at).map(({ field }, earlier) => compared(field, '=', places[earlier]))
+    const tied = terms.slice(0, at).map(({ field }, earlier) => compared(field, '=', values[earlier]))
     const { field, descending } = terms[at] as OrderTerm
-    const place = places[at]
-    if (!descending) yield [...tied, place ? compared(field, '>', place) : compared(field, '>=', Place.LEAST)]
-    else if (place) {
-      yield [...tied, compared(field, '<', place)]
+    const value = values[at]
+    if (!descending)
+      yield [...tied, value ? compared(field, '>', value) : compared(field, '>=', CursorValue.LEAST)]
+    else if (value) {
+      yield [...tied, compared(field, '<', value)]
       yield [...tied, { kind: 'null', field }]
     }
   }
 }
 
-function compared(field: string, operator: Comparison, operand: Place | undefined): Condition {
+function compared(field: string, operator: Comparison, operand: CursorValue | undefined): Condition {
   return operand
     ? { kind: 'field', field, test: { kind: 'compare', operator, operand } }
     : { kind: 'null', field }

@@ -21,12 +21,17 @@ export type Clause =
 
 export type Condition = Logic<Clause>
 
-/** As an operand: where an item stands in one field's order, in its source's own terms. */
-export class Place {
+/** As an operand: where an item stands in one field's order, in its searcher's own terms. */
+export class CursorValue {
   /** Before every value, and after null. */
-  static readonly LEAST: Place = new Place('')
+  static readonly LEAST: CursorValue = new CursorValue('')
 
   constructor(readonly text: string) {}
+}
+
+/** The parts of a condition or test that must all hold. */
+export function conjuncts<Leaf extends { kind: string }>(node: Logic<Leaf>): Logic<Leaf>[] {
+  return node.kind === 'and' && 'parts' in node ? node.parts.flatMap(conjuncts) : [node]
 }
 
 export interface OrderTerm {

@@ -1,4 +1,4 @@
-import { after } from '../engine/engine.js'
+import { after } from '../engine/session.js'
 import { describe } from '../errors.js'
 import { A_FUNCTION, ANYTHING, checkArgument, checkOptions } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
@@ -6,7 +6,7 @@ import { type Page, type PageOptions, readPage } from './paging.js'
 import { parseOrder } from './parse-order.js'
 import { invalidQuery, parseWhere } from './parse-where.js'
 import { atMost, type Query } from './query.js'
-import type { Source, SqlText } from './source.js'
+import type { Searcher, SqlText } from './searcher.js'
 import type { AnyFields, FieldName, NumberName, Order, Where } from './where.js'
 
 /**
@@ -16,13 +16,13 @@ import type { AnyFields, FieldName, NumberName, Order, Where } from './where.js'
  * await store.search('Artist', { genre: 'rock' }).orderBy('name').limit(10).all()
  */
 export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements AsyncIterable<Item> {
-  readonly #source: Source<Item>
+  readonly #searcher: Searcher<Item>
   readonly #query: Query
   #cursor: AsyncIterator<Item, undefined> | undefined
 
   /** @internal */
-  constructor(source: Source<Item>, query: Query) {
-    this.#source = source
+  constructor(searcher: Searcher<Item>, query: Query) {
+    this.#searcher = searcher
     this.#query = query
   }
 
@@ -61,24 +61,26 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   }
 
   all(): Promise<Item[]> {
-    return this.#source.call((source) => source.items(this.#query))
+    return this.#searcher.call((searcher) => searcher.items(this.#query))
   }
 
   first(): Promise<Item | undefined> {
-    return this.#source.call((source) => after(source.items(atMost(this.#query, 1)), ([first]) => first))
+    return this.#searcher.call((searcher) =>
+      after(searcher.items(atMost(this.#query, 1)), ([first]) => first),
+    )
   }
 
   /** The length that `all()` would have. */
   count(): Promise<number> {
-    return this.#source.call((source) => source.count(this.#query))
+    return this.#searcher.call((searcher) => searcher.count(this.#query))
   }
 
   keys(): Promise<string[]> {
-    return this.#source.call((source) => source.keys(this.#query))
+    return this.#searcher.call((searcher) => searcher.keys(this.#query))
   }
 
   entries(): Promise<[key: string, value: Item][]> {
-    return this.#source.call((source) => source.entries(this.#query))
+    return this.#searcher.call((searcher) => searcher.entries(this.#query))
   }
 
   /**
@@ -88,56 +90,56 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
    * const { items, next } = await search.page({ size: 20, after: request.cursor })
    */
   page(options: PageOptions): Promise<Page<Item>> {
-    return this.#source.call((source) => {
+    return this.#searcher.call((searcher) => {
       const { size } = checkOptions(options, { size: ANYTHING, after: ANYTHING }, 'page()')
       checkCount(size as number, 'The size of page()', 1)
-      return readPage(source, this.#query, options)
+      return readPage(searcher, this.#query, options)
     })
   }
 
   /** The field's least value, or `undefined` if no match has one. */
   min<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
-    return this.#over(field, (source) => source.extreme(this.#query, field, false))
+    return this.#over(field, (searcher) => searcher.extreme(this.#query, field, false))
   }
 
   max<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name] | undefined> {
-    return this.#over(field, (source) => source.extreme(this.#query, field, true))
+    return this.#over(field, (searcher) => searcher.extreme(this.#query, field, true))
   }
 
   /** The sum of the field's numbers. Other values are left out. */
   sum(field: NumberName<Fields>): Promise<number> {
-    return this.#over(field, async (source) => (await source.total(this.#query, field)).sum)
+    return this.#over(field, async (searcher) => (await searcher.total(this.#query, field)).sum)
   }
 
   /** The mean of the field's numbers, or `undefined` if there are none. */
   avg(field: NumberName<Fields>): Promise<number | undefined> {
-    return this.#over(field, async (source) => {
-      const { sum, count } = await source.total(this.#query, field)
+    return this.#over(field, async (searcher) => {
+      const { sum, count } = await searcher.total(this.#query, field)
       return count > 0 ? sum / count : undefined
     })
   }
 
   /** The field's values, in order and without null. */
   distinct<Name extends FieldName<Fields>>(field: Name): Promise<Fields[Name][]> {
-    return this.#over(field, async (source) =>
-      (await source.groups(this.#query, field)).map(([value]) => value),
+    return this.#over(field, async (searcher) =>
+      (await searcher.groups(this.#query, field)).map(([value]) => value),
     )
   }
 
   /** How many matches have each of the field's `distinct` values. */
   countBy<Name extends FieldName<Fields>>(field: Name): Promise<Map<Fields[Name], number>> {
-    return this.#over(field, async (source) => new Map(await source.groups(this.#query, field)))
+    return this.#over(field, async (searcher) => new Map(await searcher.groups(this.#query, field)))
   }
 
   /** Deletes all the matches or none, and returns their number. */
   delete(): Promise<number> {
-    return this.#source.call((source) => source.delete(this.#query))
+    return this.#searcher.call((searcher) => searcher.delete(this.#query))
   }
 
   /** Replaces each match with what `change` returns, all or none, and returns their number. */
   update(change: (item: Item, key: string) => Input | Promise<Input>): Promise<number> {
-    return this.#source.call((source) =>
-      source.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
+    return this.#searcher.call((searcher) =>
+      searcher.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
     )
   }
 
@@ -156,31 +158,31 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
 
   /** Visits each match once, holding one batch at a time. The loop may read and write. */
   [Symbol.asyncIterator](): AsyncIterator<Item, undefined> {
-    const items = this.#source.iterate(this.#query)
+    const items = this.#searcher.iterate(this.#query)
     return { next: () => items.next() }
   }
 
   /** The statement that `all()` runs. */
   toSQL(): Promise<SqlText> {
-    return this.#source.call((source) => source.toSQL(this.#query))
+    return this.#searcher.call((searcher) => searcher.toSQL(this.#query))
   }
 
   /** The engine's plan for `all()`, a step a line. */
   explain(): Promise<string> {
-    return this.#source.call(async (source) => (await source.explain(this.#query)).join('\n'))
+    return this.#searcher.call(async (searcher) => (await searcher.explain(this.#query)).join('\n'))
   }
 
-  #over(field: unknown, aggregate: (source: Source<Item>) => Promise<unknown>): Promise<Untyped> {
-    return this.#source.call((source) => {
-      if (typeof field === 'string') return aggregate(source)
+  #over(field: unknown, aggregate: (searcher: Searcher<Item>) => Promise<unknown>): Promise<Untyped> {
+    return this.#searcher.call((searcher) => {
+      if (typeof field === 'string') return aggregate(searcher)
       throw invalidQuery(`An aggregate takes a field's name, not ${describe(field)}.`)
     })
   }
 
   /** @internal */
   protected refined(changes: Partial<Query>): this {
-    const Kind = this.constructor as new (source: Source<Item>, query: Query) => this
-    return new Kind(this.#source, { ...this.#query, ...changes })
+    const Kind = this.constructor as new (searcher: Searcher<Item>, query: Query) => this
+    return new Kind(this.#searcher, { ...this.#query, ...changes })
   }
 }
 

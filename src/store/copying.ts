@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url'
 import { Database } from '../database/database.js'
 import { Scope } from '../database/scope.js'
 import { describe, hasCode, messageOf, quote, StoreError } from '../errors.js'
-import { copyModel } from '../model/copy-model.js'
+import { copyModel } from '../model/calls/copy-model.js'
 import { Registry } from '../model/registry.js'
 import { copyTable } from '../table/copy-table.js'
 import { tableNames } from './table-names.js'
@@ -26,9 +26,9 @@ export function copyStore(source: Parts, destination: Parts): Promise<void> {
     for (const name of await from.read(undefined, (session) => source.registry.allNames(session))) {
       await copyModel(
         from,
-        await source.registry.core(name).state.stored(from),
+        await source.registry.context(name).tracker.stored(from),
         to,
-        destination.registry.core(name),
+        destination.registry.context(name),
       )
     }
     for (const name of await tableNames(source.registry, from, { withVars: true }))

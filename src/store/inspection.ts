@@ -2,12 +2,12 @@ import { FORMAT_VERSION } from '../database/format.js'
 import type { Scope } from '../database/scope.js'
 import type { EngineInfo } from '../engine/engine.js'
 import { hasCode, quote } from '../errors.js'
-import { checkModel, MOST_PROBLEMS, type Problem } from '../model/check-model.js'
-import { ModelSource } from '../model/model-source.js'
+import { ModelSearcher } from '../model/calls/model-searcher.js'
+import { checkModel, MOST_PROBLEMS, type Problem } from '../model/indexes/check-model.js'
 import type { Registry } from '../model/registry.js'
 import { EVERYTHING } from '../search/query.js'
-import { TableCore } from '../table/table-core.js'
-import { TableSource } from '../table/table-source.js'
+import { TableContext } from '../table/table-context.js'
+import { TableSearcher } from '../table/table-searcher.js'
 import { tableNames } from './table-names.js'
 
 export interface StoreInfo extends EngineInfo {
@@ -29,11 +29,14 @@ export async function readInfo(registry: Registry, scope: Scope): Promise<StoreI
   const engine = await scope.read(undefined, (session) => scope.database.engine.describe(session))
   const models: [string, number][] = []
   for (const name of await registry.storedNames(scope)) {
-    models.push([name, await new ModelSource(registry.core(name), scope).count(EVERYTHING)])
+    models.push([name, await new ModelSearcher(registry.context(name), scope).count(EVERYTHING)])
   }
   const tables: [string, number][] = []
   for (const name of await tableNames(registry, scope)) {
-    tables.push([name, await new TableSource(new TableCore(scope.database, name), scope).count(EVERYTHING)])
+    tables.push([
+      name,
+      await new TableSearcher(new TableContext(scope.database, name), scope).count(EVERYTHING),
+    ])
   }
   return {
     ...engine,
@@ -50,7 +53,7 @@ export async function checkStore(registry: Registry, scope: Scope): Promise<Chec
     try {
       problems.push(...(await find()))
     } catch (error) {
-      if (!hasCode(error, 'CORRUPT', 'SQL')) throw error
+      if (!hasCode(error, 'CORRUPT', 'SQL', 'UNSUPPORTED')) throw error
       problems.push(
         model === undefined
           ? { message: error.message }
@@ -71,16 +74,16 @@ export async function checkStore(registry: Registry, scope: Scope): Promise<Chec
     ),
   )
   const checkOne = async (name: string): Promise<Problem[]> => {
-    const { state } = registry.core(name)
+    const { tracker } = registry.context(name)
     for (;;) {
-      const { revision } = await state.stored(scope)
+      const { revision } = await tracker.stored(scope)
       try {
         return await inSnapshot((inner) =>
-          state.read(inner, undefined, ({ session, layout }) => checkModel(session, layout)),
+          tracker.read(inner, undefined, ({ session, layout }) => checkModel(session, layout)),
         )
       } catch (error) {
         // On a server, a snapshot does not keep the tables that a rebuild drops.
-        if ((await state.stored(scope)).revision === revision) throw error
+        if ((await tracker.stored(scope)).revision === revision) throw error
       }
     }
   }

@@ -4,7 +4,6 @@ import { StoreError } from '../errors.js'
 import { Model } from '../model/model.js'
 import type { Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
-import type { StoreCalls } from './store-calls.js'
 
 /**
  * Named values that belong to no model.
@@ -28,14 +27,14 @@ export function checkDefined(value: unknown): unknown {
 }
 
 export class ModelStash implements Stash {
-  readonly #store: StoreCalls
+  readonly #modelNamed: (name: string) => Model
 
-  constructor(store: StoreCalls) {
-    this.#store = store
+  constructor(modelNamed: (name: string) => Model) {
+    this.#modelNamed = modelNamed
   }
 
   get #model(): Model {
-    return this.#store.model(STASH_MODEL)
+    return this.#modelNamed(STASH_MODEL)
   }
 
   async get<Value>(name: Key): Promise<Value | undefined> {
@@ -56,11 +55,11 @@ export class ModelStash implements Stash {
   }
 
   clear(): Promise<number> {
-    const [core, outer] = Model.partsOf(this.#model)
+    const [context, outer] = Model.partsOf(this.#model)
     const clear = async (scope: Scope): Promise<number> => {
-      const model = new Model(core, scope)
+      const model = new Model(context, scope)
       return model.deleteMany((await model.search().keys()).filter((name) => !PERL_SCHEMA_DIGEST.test(name)))
     }
-    return outer.call((scope) => scope.transaction(clear, { target: { name: core.state.target } }))
+    return outer.call((scope) => scope.transaction(clear, { target: { name: context.tracker.target } }))
   }
 }

@@ -4,17 +4,25 @@ import { kyselyOn } from '../database/kysely-bridge.js'
 import type { Plugin } from '../database/plugins.js'
 import { Scope } from '../database/scope.js'
 import { finishedError, type Transaction as Level } from '../database/transaction.js'
+import type { DeleteOptions, SetOptions } from '../model/calls/write-options.js'
 import { checkReindexOptions, Model, type ReindexOptions } from '../model/model.js'
 import type { Registry } from '../model/registry.js'
-import { A_SCHEMA } from '../model/validation.js'
-import type { DeleteOptions, SetOptions } from '../model/write-options.js'
+import { A_SCHEMA } from '../model/schema/validation.js'
 import type { Search } from '../search/search.js'
 import type { Where } from '../search/where.js'
 import { execute } from '../table/execute.js'
 import type { TableOptions } from '../table/public-types.js'
 import { type Row, Table } from '../table/table.js'
-import { TableCore } from '../table/table-core.js'
-import { A_BOOLEAN, A_FUNCTION, checkArgument, checkOptions, oneOf, type Rule } from '../values/arguments.js'
+import { TableContext } from '../table/table-context.js'
+import {
+  A_BOOLEAN,
+  A_FUNCTION,
+  anIntegerFrom,
+  checkArgument,
+  checkOptions,
+  oneOf,
+  type Rule,
+} from '../values/arguments.js'
 import type { TypeDefinition } from '../values/defined-types.js'
 import { checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
@@ -28,9 +36,14 @@ const SOME_RAW_KINDS: Rule = {
   expected: 'an array of "json", "dates" or "booleans"',
 }
 
+export interface ModelOptions {
+  /** Raise it with each change of declarations. A process with a lower one, or none, then changes none of them. */
+  version?: number | undefined
+}
+
 /** What a store and a transaction both offer. */
 export class StoreCalls {
-  readonly stash: Stash = new ModelStash(this)
+  readonly stash: Stash = new ModelStash((name) => this.model(name))
   readonly #registry: Registry
   readonly #scope: Scope
   readonly #models = new Map<string, Model>()
@@ -45,19 +58,25 @@ export class StoreCalls {
   /** The model of that name, whose writes are checked by a Standard Schema from now on. */
   model<Schema extends StandardSchemaV1>(
     name: string,
-    options: { schema: Schema },
+    options: ModelOptions & { schema: Schema },
   ): Model<StandardSchemaV1.InferOutput<Schema>, StandardSchemaV1.InferInput<Schema>>
   /** The model of that name. It needs no creating. */
-  model<Value = Untyped>(name: string): Model<NoInfer<Value>>
-  model(name: string, options?: { schema: StandardSchemaV1 }): Untyped {
+  model<Value = Untyped>(name: string, options?: ModelOptions): Model<NoInfer<Value>>
+  model(name: string, options?: ModelOptions & { schema?: StandardSchemaV1 }): Untyped {
     let model = this.#models.get(name)
     if (!model) {
-      model = new Model(this.#registry.core(checkName(name, 'model')), this.#scope)
+      model = new Model(this.#registry.context(checkName(name, 'model')), this.#scope)
       this.#models.set(name, model)
     }
-    const schema =
-      options === undefined ? undefined : checkOptions(options, { schema: A_SCHEMA }, 'model()').schema
-    if (schema) this.#registry.core(name).schema = schema
+    if (options === undefined) return model
+    const { schema, version } = checkOptions(
+      options,
+      { schema: A_SCHEMA, version: anIntegerFrom(0) },
+      'model()',
+    )
+    const context = this.#registry.context(name)
+    if (schema) context.schema = schema
+    if (version !== undefined) context.tracker.declareVersion(version)
     return model
   }
 
@@ -94,7 +113,7 @@ export class StoreCalls {
   /** The schemaless table of that name. It is made by its first rows. */
   table<Item extends object = Row>(name = 'dumptruck', options?: TableOptions): Table<NoInfer<Item>> {
     const checked = checkOptions(options, { rowids: A_BOOLEAN, raw: SOME_RAW_KINDS }, 'table()')
-    return new Table(new TableCore(this.#scope.database, name, checked), this.#scope)
+    return new Table(new TableContext(this.#scope.database, name, checked), this.#scope)
   }
 
   /** The names of your tables, in order. */
@@ -119,14 +138,9 @@ export class StoreCalls {
 
   /** Builds the declarations that the database lacks, and returns the names of their models. */
   reindex(options?: ReindexOptions): Promise<string[]> {
-    return this.#scope.call(async (scope) => {
-      const { onProgress } = checkReindexOptions(options)
-      const rebuilt: string[] = []
-      for (const state of this.#registry.withDeclarations()) {
-        if (await state.buildDeclarations(scope, onProgress)) rebuilt.push(state.name)
-      }
-      return rebuilt
-    })
+    return this.#scope.call((scope) =>
+      this.#registry.buildDeclarations(scope, checkReindexOptions(options).onProgress),
+    )
   }
 
   /** Removes every expired entry, a batch at a time, and returns their number. */

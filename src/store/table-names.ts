@@ -2,7 +2,7 @@ import { PERL_SCHEMA_DIGEST, STASH_MODEL } from '../database/format.js'
 import type { Scope } from '../database/scope.js'
 import type { Registry } from '../model/registry.js'
 import { EVERYTHING } from '../search/query.js'
-import { isReserved } from '../table/table-core.js'
+import { isReserved } from '../table/table-context.js'
 import { folded } from '../values/names.js'
 import { inKeyOrder } from '../values/sort-key.js'
 import { VARS_TABLES } from './vars-table.js'
@@ -15,8 +15,8 @@ export async function tableNames(
 ): Promise<string[]> {
   const { engine } = scope.database
   const names = await scope.read(undefined, (session) => engine.tables.names(session))
-  const { state, selects } = registry.core(STASH_MODEL)
-  const stashed = (await state.read(scope, undefined, ({ session, layout }) =>
+  const { tracker, selects } = registry.context(STASH_MODEL)
+  const stashed = (await tracker.read(scope, undefined, ({ session, layout }) =>
     selects.column(session, layout, EVERYTHING, 'keys'),
   )) as string[]
   const hidden = [

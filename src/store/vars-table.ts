@@ -4,7 +4,7 @@ import type { ColumnShape, ColumnType } from '../engine/tables.js'
 import { quote, StoreError } from '../errors.js'
 import { type Cell, fromStored, TextCell, toCell, toParameter } from '../table/cells.js'
 import { type Row, Table } from '../table/table.js'
-import { TableCore } from '../table/table-core.js'
+import { TableContext } from '../table/table-context.js'
 import { typeFor } from '../table/widening.js'
 import { checkKey, folded, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
@@ -17,7 +17,7 @@ export const VARS_TABLES: readonly string[] = [DUMPTRUCK, DBTRUCK]
 /** How one of the originals keeps its variables. The first column holds the name. */
 interface VarsLayout {
   readonly columns: Record<string, ColumnType>
-  read(row: Row, core: TableCore): unknown
+  read(row: Row, context: TableContext): unknown
   write(cell: Cell, type: ColumnType): Row
 }
 
@@ -58,7 +58,7 @@ const DBTRUCK_LAYOUT: VarsLayout = {
 }
 
 interface Vars {
-  readonly core: TableCore
+  readonly context: TableContext
   readonly table: Table
   readonly layout: VarsLayout
   readonly nameColumn: string
@@ -73,15 +73,15 @@ export class VarsTable implements Stash {
 
   constructor(scope: Scope, name: string | undefined) {
     this.#scope = scope
-    this.#name = name === undefined ? undefined : new TableCore(scope.database, name).name
+    this.#name = name === undefined ? undefined : new TableContext(scope.database, name).name
   }
 
   get<Value>(name: Key): Promise<Value | undefined> {
     return this.#read(
       () => checkKey(name),
-      async ({ table, layout, core, nameColumn }, key) => {
+      async ({ table, layout, context, nameColumn }, key) => {
         const row = await table.search({ [nameColumn]: key }).first()
-        return row && (layout.read(row, core) as Value)
+        return row && (layout.read(row, context) as Value)
       },
     )
   }
@@ -89,8 +89,8 @@ export class VarsTable implements Stash {
   all(): Promise<Record<string, Untyped>> {
     return this.#read(
       () => {},
-      async ({ table, layout, core, nameColumn }) =>
-        Object.fromEntries((await table.dump()).map((row) => [row[nameColumn], layout.read(row, core)])),
+      async ({ table, layout, context, nameColumn }) =>
+        Object.fromEntries((await table.dump()).map((row) => [row[nameColumn], layout.read(row, context)])),
     )
   }
 
@@ -100,11 +100,11 @@ export class VarsTable implements Stash {
       checkKey(name),
       toCell(checkDefined(value), { types, maxBytes: settings.maxValueBytes, raw: [] }),
     ]
-    return this.#write(capture, async ({ table, layout, core, nameColumn }, [key, cell], scope) => {
+    return this.#write(capture, async ({ table, layout, context, nameColumn }, [key, cell], scope) => {
       const columns = Object.entries(layout.columns).map(
         ([name, type], at): ColumnShape => ({ name, type, key: at === 0 }),
       )
-      await core.createIfAbsent(scope, columns)
+      await context.createIfAbsent(scope, columns)
       const natural = typeFor([[cell]], 0)
       const type = natural === 'mixed' ? 'json' : natural === 'date' ? 'datetime' : natural
       await table.upsert({ [nameColumn]: key, ...layout.write(cell, type) })
@@ -149,8 +149,8 @@ export class VarsTable implements Stash {
   async #find(scope: Scope): Promise<Vars> {
     const names = await scope.read(undefined, (session) => scope.database.engine.tables.names(session))
     const name = this.#name ?? VARS_TABLES.find((usual) => names.map(folded).includes(usual)) ?? DUMPTRUCK
-    const core = new TableCore(scope.database, name)
-    const table = new Table(core, scope)
+    const context = new TableContext(scope.database, name)
+    const table = new Table(context, scope)
     const columns = (await table.columns()).map((column) => column.name)
     const layouts =
       folded(name) === DBTRUCK ? [DBTRUCK_LAYOUT, DUMPTRUCK_LAYOUT] : [DUMPTRUCK_LAYOUT, DBTRUCK_LAYOUT]
@@ -166,6 +166,6 @@ export class VarsTable implements Stash {
         'INVALID_ARGUMENT',
         `The table ${quote(name)} holds rows, not variables. Choose another name.`,
       )
-    return { core, table, layout, nameColumn: Object.keys(layout.columns)[0] as string }
+    return { context, table, layout, nameColumn: Object.keys(layout.columns)[0] as string }
   }
 }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import { types as is } from 'node:util'
-import { narrowed } from '../engine/engine.js'
+import { narrowed } from '../engine/session.js'
 import type { ColumnType } from '../engine/tables.js'
 import { hasCode } from '../errors.js'
 import { parseIsoDate } from '../values/dates.js'

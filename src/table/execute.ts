@@ -24,7 +24,7 @@ export async function execute(
   checkArgument(values, SOME_VALUES, 'The parameters of execute()')
   const pieces: string[] = []
   let from = 0
-  for (const token of tokensOf(text, dialect.lexis)) {
+  for (const token of tokensOf(text, dialect.lexicalRules)) {
     if (token.text !== '?') continue
     pieces.push(text.slice(from, token.from))
     from = token.from + 1

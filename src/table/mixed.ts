@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import type { Sql } from '../engine/dialect.js'
-import { narrowed } from '../engine/engine.js'
+import { narrowed } from '../engine/session.js'
 import type { ColumnShape, ColumnType, Tables } from '../engine/tables.js'
 import { type Cell, type CellRules, fromStored, TextCell, toParameter } from './cells.js'
 

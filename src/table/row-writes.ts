@@ -3,10 +3,10 @@ import { sql } from 'kysely'
 import QuickLRU from 'quick-lru'
 import type { Transaction } from '../database/transaction.js'
 import type { Sql } from '../engine/dialect.js'
-import type { Session } from '../engine/engine.js'
 import { RowWriter } from '../engine/row-writer.js'
+import type { Session } from '../engine/session.js'
 import { idList } from '../engine/standard-ddl.js'
-import { compile, type Query } from '../engine/statement.js'
+import { compile, type SqlQuery } from '../engine/statement.js'
 import type { ColumnShape, TableShape } from '../engine/tables.js'
 import { quote, StoreError } from '../errors.js'
 import { isFullBatch } from '../values/batches.js'
@@ -15,7 +15,7 @@ import { type Cell, toParameter } from './cells.js'
 import { toMixed } from './mixed.js'
 import type { Inserted } from './public-types.js'
 import type { RowBatch } from './row-batch.js'
-import { columnNamed, type TableCore } from './table-core.js'
+import { columnNamed, type TableContext } from './table-context.js'
 
 const NO_CLAIMS: readonly string[] = []
 const CACHED_WRITERS = 100
@@ -29,12 +29,12 @@ export class RowWrites {
   readonly #session: Session
 
   constructor(
-    readonly core: TableCore,
+    readonly context: TableContext,
     transaction: Transaction,
     readonly shape: TableShape,
     readonly batch: RowBatch,
   ) {
-    core.noteUse(transaction)
+    context.noteUse(transaction)
     this.#session = transaction.session
     for (const [at, name] of batch.names.entries()) {
       const column = columnNamed(shape, name)
@@ -48,8 +48,8 @@ export class RowWrites {
       ({ key, isFixed }, at) => (key && !isFixed) || (at === 0 && this.#columns.length === 0),
     )
     for (const column of needed) if (!this.#columns.includes(column)) this.#columns.push(column)
-    const verb = (replaces && this.core.tables.replaceInto) || 'insert into'
-    const deletesFirst = replaces && !this.core.tables.replaceInto
+    const verb = (replaces && this.context.tables.replaceInto) || 'insert into'
+    const deletesFirst = replaces && !this.context.tables.replaceInto
     const writer = this.#writer(
       verb,
       this.#columns,
@@ -58,16 +58,16 @@ export class RowWrites {
     const rowids: number[] = []
     for (const rows of this.#chunks(deletesFirst)) {
       if (deletesFirst) await this.#deleteClashes(rows)
-      if (this.core.hasRowids) for (const row of rows) rowids.push(await this.#insertNumbered(writer, row))
+      if (this.context.hasRowids) for (const row of rows) rowids.push(await this.#insertNumbered(writer, row))
       else await writer.write(this.#session, rows)
       if (rows.length < this.batch.rows.length) await breathe()
     }
-    return { count: this.batch.rows.length, ...(this.core.hasRowids && { rowids }) }
+    return { count: this.batch.rows.length, ...(this.context.hasRowids && { rowids }) }
   }
 
   /** Sets the cells that each row of the batch has, in the table's row of that number. */
   async update(rowids: readonly unknown[]): Promise<void> {
-    const { shape, core } = this
+    const { shape, context } = this
     for (const [number, cells] of this.batch.rows.entries()) {
       const settings = this.#columns.flatMap((column, at) => {
         const cell = cells[this.#positions[at] as number]
@@ -75,7 +75,7 @@ export class RowWrites {
       })
       if (settings.length === 0) continue
       const update = sql`update ${sql.id(shape.storedAs)} set ${sql.join(settings)} where ${sql.id(shape.rowid as string)} = ${rowids[number]}`
-      await this.#session.query(...compile(core.database.dialect, update))
+      await this.#session.query(...compile(context.database.dialect, update))
     }
   }
 
@@ -83,7 +83,7 @@ export class RowWrites {
     const isPlain = (typeof cell === 'number' || typeof cell === 'string') && column.type !== 'mixed'
     if (isPlain && !column.longest) return cell
     const parameter =
-      column.type === 'mixed' ? toMixed(cell, this.core.tables) : toParameter(cell, column.type)
+      column.type === 'mixed' ? toMixed(cell, this.context.tables) : toParameter(cell, column.type)
     if (column.key || column.longest) this.#checkBounds(parameter, column)
     return parameter
   }
@@ -170,11 +170,11 @@ export class RowWrites {
   }
 
   async #insertNumbered(writer: RowWriter, row: unknown[]): Promise<number> {
-    const { core, shape } = this
+    const { context, shape } = this
     if (shape.rowid === undefined) throw noRowids(shape)
-    const returning = core.tables.replaceInto
+    const returning = context.tables.replaceInto
       ? ''
-      : compile(core.database.dialect, sql` returning ${sql.id(shape.rowid)} as id`)[0]
+      : compile(context.database.dialect, sql` returning ${sql.id(shape.rowid)} as id`)[0]
     const { insertId, rows } = await this.#session.query(writer.statementFor(1) + returning, row)
     return Number(insertId ?? (rows[0] as { id: unknown }).id)
   }
@@ -184,12 +184,12 @@ export class RowWrites {
     columns: readonly ColumnShape[],
     build: (table: Sql, names: Sql, rows: Sql) => Sql,
   ): RowWriter {
-    const { dialect } = this.core.database
+    const { dialect } = this.context.database
     const { storedAs } = this.shape
     const names = columns.map(({ name }) => name)
     // PostgreSQL keeps a prepared statement's parameter types, so new types must make a new statement.
     const types = columns.map(({ type }) => type.replace(/\W/g, '')).join()
-    const statement = (rows: Sql): Query =>
+    const statement = (rows: Sql): SqlQuery =>
       sql`${build(sql.id(storedAs), idList(names), rows)} /* ${sql.raw(types)} */`
     const cache = getOrAdd(
       writers,

@@ -1,12 +1,12 @@
 import { isExpression, sql } from 'kysely'
 import { dateFunction } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
-import { narrowed } from '../engine/engine.js'
+import { narrowed } from '../engine/session.js'
 import type { ColumnShape, Tables } from '../engine/tables.js'
 import { hasCode, quote } from '../errors.js'
 import type { Binder, Column, LazySql } from '../search/binder.js'
 import { invalidQuery } from '../search/parse-where.js'
-import { type Comparison, Place, type Test } from '../search/query.js'
+import { type Comparison, CursorValue, type Test } from '../search/query.js'
 import { parseIsoDate } from '../values/dates.js'
 import { isPortableText } from '../values/names.js'
 import { afterPrefix } from '../values/sort-key.js'
@@ -126,8 +126,8 @@ export class TableColumn implements Column {
   }
 
   #compareWith(operator: Comparison, operand: unknown, binder: Binder): LazySql {
-    if (operand === Place.LEAST) return () => sql`${this.cell} is not null`
-    if (operand instanceof Place) return this.#compare(operator, placed(operand), binder)
+    if (operand === CursorValue.LEAST) return () => sql`${this.cell} is not null`
+    if (operand instanceof CursorValue) return this.#compare(operator, placed(operand), binder)
     if (isExpression(operand)) {
       const sides = [this.cell, sql`(${operand})`].map((side) =>
         this.#isDate ? dateFunction('dateTime', side) : side,
@@ -227,13 +227,13 @@ function isInteger(number: number | bigint): boolean {
   return typeof number === 'bigint' || Number.isSafeInteger(number)
 }
 
-/** The text of a `Place`, from the selected parts of `ranked`. */
-export function placeText(rank: unknown, number: unknown, text: unknown): string | null {
+/** The text of a `CursorValue`, from the selected parts of `ranked`. */
+export function cursorText(rank: unknown, number: unknown, text: unknown): string | null {
   if (rank === null) return null
   return `${rank} ${typeof number === 'number' && !isInteger(number) ? number.toExponential() : number} ${text}`
 }
 
-function placed({ text: place }: Place): Ranked {
+function placed({ text: place }: CursorValue): Ranked {
   const [head, rank, digits = ''] = /^([012]) (\S{1,400}) /.exec(place) ?? []
   const whole = /^-?\d+$/.test(digits) ? BigInt(digits) : undefined
   const number = whole !== undefined && BigInt.asIntN(64, whole) === whole ? narrowed(whole) : Number(digits)

@@ -1,18 +1,19 @@
 import { type RawBuilder, sql } from 'kysely'
 import type { Sql } from '../engine/dialect.js'
-import type { Parameters, Session } from '../engine/engine.js'
+import type { Parameters, Session } from '../engine/session.js'
 import { Statement } from '../engine/statement.js'
 import { ROWID, type TableShape } from '../engine/tables.js'
 import { quote } from '../errors.js'
-import { Binder, windowSql } from '../search/binder.js'
+import { Binder } from '../search/binder.js'
 import { effectiveOrder } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { isWindowed, type Query } from '../search/query.js'
+import { windowSql } from '../search/window.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { toCell, toParameter } from './cells.js'
 import { noRowids } from './row-writes.js'
 import { TableColumn } from './table-column.js'
-import { columnNamed, type TableCore } from './table-core.js'
+import { columnNamed, type TableContext } from './table-context.js'
 
 /** As a field: the row's number. No column can have this name. */
 export const ROW_NUMBER = ''
@@ -26,13 +27,15 @@ export class TableSelect {
   readonly #outputs: [name: string, column: TableColumn][]
 
   constructor(
-    readonly core: TableCore,
+    readonly context: TableContext,
     readonly session: Session,
     readonly shape: TableShape,
     readonly query: Query,
   ) {
-    this.#binder = new Binder(core.database.dialect, (field) => this.column(field), true)
-    this.where = this.#binder.condition({ kind: 'and', parts: query.conditions })()
+    this.#binder = new Binder(context.database.dialect, 'table')
+    this.where = this.#binder.condition({ kind: 'and', parts: query.conditions }, (field) =>
+      this.column(field),
+    )()
     const keys = shape.columns
       .filter(({ key }) => key)
       .map(({ name }) => ({ field: name, descending: false }))
@@ -40,20 +43,20 @@ export class TableSelect {
       shape.rowid === undefined ? [...query.order, ...keys] : effectiveOrder(query.order, ROW_NUMBER)
     this.order = terms.map(({ field, descending }) => ({ column: this.column(field), descending }))
     const names = query.columns ?? [
-      ...(core.isRowid(shape, 'rowid') ? ['rowid'] : []),
+      ...(context.isRowid(shape, 'rowid') ? ['rowid'] : []),
       ...shape.columns.map(({ name }) => name),
     ]
     this.#outputs = names.map((name) => [name, this.column(name)])
   }
 
   column(name: string): TableColumn {
-    const { core, shape } = this
-    if (name === ROW_NUMBER || core.isRowid(shape, name)) {
+    const { context, shape } = this
+    if (name === ROW_NUMBER || context.isRowid(shape, name)) {
       if (shape.rowid === undefined) throw noRowids(shape)
-      return new TableColumn({ name: shape.rowid, type: 'integer', key: true }, core.tables, core.rules)
+      return new TableColumn({ name: shape.rowid, type: 'integer', key: true }, context.tables, context.rules)
     }
     const column = columnNamed(shape, name)
-    if (column) return new TableColumn(column, core.tables, core.rules)
+    if (column) return new TableColumn(column, context.tables, context.rules)
     const known = shape.columns
       .slice(0, 20)
       .map(({ name }) => quote(name))
@@ -109,7 +112,7 @@ export class TableSelect {
     const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || value instanceof Date
     const parameters = statement
       .bind(this.#binder.values)
-      .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.core.rules)) : value))
+      .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.context.rules)) : value))
     return [statement.sql, parameters]
   }
 }

@@ -13,8 +13,8 @@ import { isPlainObject, type Untyped } from '../values/objects.js'
 import type { Inserted } from './public-types.js'
 import { RowBatch } from './row-batch.js'
 import { RowWrites } from './row-writes.js'
-import { columnNamed, type TableCore } from './table-core.js'
-import { TableSource } from './table-source.js'
+import { columnNamed, type TableContext } from './table-context.js'
+import { TableSearcher } from './table-searcher.js'
 import { typeFor } from './widening.js'
 
 export type Row = Record<string, Untyped>
@@ -51,21 +51,21 @@ export class TableSearch<Item = Row> extends Search<Item, AnyFields, Partial<Ite
  */
 export class Table<Item extends object = Row> {
   readonly name: string
-  readonly #core: TableCore
+  readonly #context: TableContext
   readonly #scope: Scope
-  readonly #source: TableSource
+  readonly #source: TableSearcher
 
   /** @internal */
-  constructor(core: TableCore, scope: Scope) {
-    this.name = core.name
-    this.#core = core
+  constructor(context: TableContext, scope: Scope) {
+    this.name = context.name
+    this.#context = context
     this.#scope = scope
-    this.#source = new TableSource(core, scope)
+    this.#source = new TableSearcher(context, scope)
   }
 
   /** @internal */
-  static partsOf(table: Table): [TableCore, Scope] {
-    return [table.#core, table.#scope]
+  static partsOf(table: Table): [TableContext, Scope] {
+    return [table.#context, table.#scope]
   }
 
   /** Adds all the rows or none. */
@@ -116,8 +116,8 @@ export class Table<Item extends object = Row> {
         type: typeFor(rows, at),
         key: wanted.includes(folded(name)),
       }))
-      await this.#core.write(scope, async (transaction, shape) => {
-        if (!shape) await this.#core.create(transaction, columns)
+      await this.#context.write(scope, async (transaction, shape) => {
+        if (!shape) await this.#context.create(transaction, columns)
         else if (!ifNotExists)
           throw new StoreError(
             'CONFLICT',
@@ -130,9 +130,9 @@ export class Table<Item extends object = Row> {
   drop(options?: { ifExists?: boolean }): Promise<void> {
     return this.#scope.call((scope) => {
       const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'drop()')
-      return this.#core.write(scope, async (transaction, shape) => {
+      return this.#context.write(scope, async (transaction, shape) => {
         if (shape || !ifExists)
-          await this.#core.tables.drop(transaction, this.#existing(shape, 'Pass ifExists to allow that.'))
+          await this.#context.tables.drop(transaction, this.#existing(shape, 'Pass ifExists to allow that.'))
       })
     })
   }
@@ -153,7 +153,7 @@ export class Table<Item extends object = Row> {
         { unique: A_BOOLEAN, ifNotExists: A_BOOLEAN },
         'createIndex()',
       )
-      return this.#core.write(scope, async (transaction, found) => {
+      return this.#context.write(scope, async (transaction, found) => {
         const shape = this.#existing(found, 'Insert a row or call create() first.')
         const columns = names.map((name) => {
           const column = columnNamed(shape, name)
@@ -173,7 +173,7 @@ export class Table<Item extends object = Row> {
             `The index ${quote(twin.name)} exists already. Pass ifNotExists, or drop it.`,
           )
         const name = await this.#newIndexName(transaction, shape, columns, unique)
-        await this.#core.alter(transaction, shape, { addIndex: { name, columns, unique } })
+        await this.#context.alter(transaction, shape, { addIndex: { name, columns, unique } })
         return name
       })
     })
@@ -188,9 +188,9 @@ export class Table<Item extends object = Row> {
     return this.#scope.call((scope) => {
       const wanted = folded(checkName(name, 'index'))
       const { ifExists } = checkOptions(options, { ifExists: A_BOOLEAN }, 'dropIndex()')
-      return this.#core.write(scope, async (transaction, shape) => {
+      return this.#context.write(scope, async (transaction, shape) => {
         const dropIndex = shape?.indexes.find((index) => folded(index.name) === wanted)
-        if (shape && dropIndex) await this.#core.alter(transaction, shape, { dropIndex })
+        if (shape && dropIndex) await this.#context.alter(transaction, shape, { dropIndex })
         else if (!ifExists)
           throw new StoreError(
             'INVALID_ARGUMENT',
@@ -201,12 +201,14 @@ export class Table<Item extends object = Row> {
   }
 
   #add(rows: unknown, replaces: boolean): Promise<Inserted> {
-    const core = this.#core
+    const context = this.#context
     return this.#scope.call(async (scope) => {
       const batch = this.#capture(rows)
-      if (batch.rows.length === 0) return { count: 0, ...(core.hasRowids && { rowids: [] }) }
-      return core.write(scope, async (transaction, shape) =>
-        new RowWrites(core, transaction, await core.fit(transaction, shape, batch), batch).insert(replaces),
+      if (batch.rows.length === 0) return { count: 0, ...(context.hasRowids && { rowids: [] }) }
+      return context.write(scope, async (transaction, shape) =>
+        new RowWrites(context, transaction, await context.fit(transaction, shape, batch), batch).insert(
+          replaces,
+        ),
       )
     })
   }
@@ -215,13 +217,13 @@ export class Table<Item extends object = Row> {
     this.#scope.joinForWriting()
     return new RowBatch(
       this.name,
-      this.#core.rules,
+      this.#context.rules,
       !isPlainObject(rows) && AN_ITERABLE.accepts(rows) ? (rows as Iterable<unknown>) : [rows],
     )
   }
 
   #fromShape<T>(list: (shape: TableShape) => T[]): Promise<T[]> {
-    return this.#scope.call((scope) => this.#core.read(scope, (_, shape) => (shape ? list(shape) : [])))
+    return this.#scope.call((scope) => this.#context.read(scope, (_, shape) => (shape ? list(shape) : [])))
   }
 
   #existing(shape: TableShape | undefined, advice: string): TableShape {
@@ -238,7 +240,7 @@ export class Table<Item extends object = Row> {
   ): Promise<string> {
     const plain = [shape.name, ...columns].map((part) => part.replace(/[^A-Za-z0-9]/g, '')).join('_')
     const taken = [
-      ...(await this.#core.tables.takenNames(session)),
+      ...(await this.#context.tables.takenNames(session)),
       ...shape.indexes.map(({ name }) => name),
     ].map(folded)
     if (plain.length <= LONGEST_INDEX_NAME && !taken.includes(folded(plain)) && !/^sqlite_/i.test(plain))

@@ -1,4 +1,4 @@
-const FIRST_BATCH = 8
+export const FIRST_BATCH = 8
 const LARGEST_BATCH = 1024
 const CHARACTERS_A_BATCH = 1_000_000
 

@@ -34,7 +34,7 @@ function damaged(reason: string, cause?: unknown): StoreError {
   })
 }
 
-/** Perl writes 64-bit integers bare. Its documents end in a newline, so ours are spared the scan. */
+/** Perl writes 64-bit integers unquoted. Its documents end in a newline, so ours are spared the scan. */
 function withExactIntegers(text: string): string {
   if (typeof text !== 'string') throw damaged('it is not text')
   return text.charCodeAt(text.length - 1) === 10 ? tagLongIntegers(text) : text

@@ -11,7 +11,7 @@ export interface FieldType {
   fromInput(scalar: Scalar): Scalar | undefined
   /** What a value already in the database means. Perl's writes make this the more lenient. */
   fromStored(scalar: Scalar): Scalar | undefined
-  /** For types that are stored bare, as Perl reads them: the bare form, and the tagged form again. */
+  /** For types that are stored untagged, as Perl reads them: the untagged form, and the tagged form again. */
   conversion?: {
     deflate(meaning: Scalar): Stored
     inflate(meaning: Scalar): Stored

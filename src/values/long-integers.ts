@@ -1,6 +1,6 @@
 import { type Stored, TAG } from './stored.js'
 
-// Other programs write 64-bit integers bare in JSON, and `JSON.parse` would round them.
+// Other programs write 64-bit integers unquoted in JSON, and `JSON.parse` would round them.
 
 /** Rewrites each integer that `JSON.parse` would round as a `bigint` tag. */
 export function tagLongIntegers(json: string): string {

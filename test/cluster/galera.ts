@@ -4,10 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from '../../src/index.js'
 import { runHistory } from '../history/run.js'
 import { provokeAborts } from './aborts.js'
+import { buildUnderWrites } from './builds.js'
 import { withCluster } from './nodes.js'
 import { provokeWriteSkew } from './skew.js'
 
 const SECONDS_A_PHASE = 8
+/** A tenth of what two shared cores manage in a phase. */
+const FEWEST_WRITES = 100
 const COUNTERS = ['a', 'b', 'c']
 
 async function countThroughAKill(nodes) {
@@ -66,7 +69,11 @@ async function countThroughAKill(nodes) {
     console.log(`Killed a node with SIGKILL after ${before} acknowledged writes`)
     await sleep(2 * SECONDS_A_PHASE * 1000)
     isRunning = false
-    ok(before > 0 && acknowledged.length > before + 6, 'the clients did not work both before and after')
+    ok(
+      before >= FEWEST_WRITES && acknowledged.length >= before + FEWEST_WRITES,
+      'the clients made too little progress',
+    )
+    ok(tally.rebuilds >= 3, `only ${tally.rebuilds} rebuilds finished`)
   }
 
   await Promise.all([...[0, 1, 2, 3, 4, 5].map(client), rebuilder(), killMidway()])
@@ -104,6 +111,7 @@ async function checkHistory(urls) {
 }
 
 await withCluster(async (nodes) => {
+  await buildUnderWrites(nodes.map(({ url }) => url))
   await provokeWriteSkew(nodes.map(({ url }) => url))
   await checkHistory(nodes.map(({ url }) => url))
   await provokeAborts(nodes.map(({ url }) => url))

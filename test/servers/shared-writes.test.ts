@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { newRelay } from '../support/relay.js'
-import { expectCode, expectSound, newTarget, open, range } from '../support/stores.js'
+import { expectCode, expectSound, newTarget, open, range, stoppedClock } from '../support/stores.js'
 
 async function relayed() {
   const target = await newTarget()
@@ -94,4 +94,17 @@ test('sets and deletes keep their order, also beside a write that must wait', as
   await tx.commit()
   await held
   expect(heard).toEqual([11, 0, ...range(11).slice(1), 'held'].map(String))
+})
+
+test('writes that share a commit sweep past an expired entry that another transaction holds', async () => {
+  const target = await newTarget()
+  const [store, other] = [await open(target), await open(target)]
+  const wait = stoppedClock()
+  await store.set('A', 'expired', 0, { ttl: 10 })
+  const tx = await other.begin()
+  await tx.get('A', 'expired')
+  wait(10)
+  expect(await outcomesOf(['a', 'b', 'c'].map((key) => store.set('A', key, 1)))).toEqual(['a', 'b', 'c'])
+  await tx.rollback()
+  expect(await store.search('A').keys()).toEqual(['a', 'b', 'c'])
 })

@@ -27,6 +27,18 @@ test('an error is one line, with 1 for a failure and 2 for wrong usage, and a re
   expect([existsSync(missing), command(['get', db, 'A', 'k']).stdout]).toEqual([false, '1\n'])
 })
 
+test('index says when a higher version stands in its way', async () => {
+  const db = newFile()
+  const model = (await open(db)).model('A', { version: 2 }).index('x', { unique: true })
+  await model.set('k', { x: 1 })
+  for (const args of [['y'], ['x'], ['x', '--drop'], ['y', '--model-version', '1']]) {
+    const { status, stderr } = command(['index', db, 'A', ...args])
+    expect([status, stderr]).toEqual([1, expect.stringContaining('--model-version')])
+  }
+  expect(command(['index', db, 'A', 'y', '--model-version', '2']).status).toBe(0)
+  expect(await model.indexes()).toEqual([{ field: 'x', unique: true }, { field: 'y' }])
+})
+
 test('a closed pipe is quiet', async () => {
   const db = newFile()
   await (await open(db)).table('t').insert(range(50_000).map((n) => ({ n })))

@@ -21,3 +21,14 @@ test.each([1, 3])('a writer gets its turn among %i processes that write back to 
   await store.close()
   expect(readdirSync(dirname(path))).toEqual(['store.sqlite'])
 })
+
+test('a loop of sets lets the event loop turn', async () => {
+  const store = await open()
+  let [sets, seenAt] = [0, Infinity]
+  for (; sets < 5; sets++) await store.set('A', 'k', sets)
+  setImmediate(() => {
+    seenAt = sets
+  })
+  for (; sets < 50; sets++) await store.set('A', 'k', sets)
+  expect(seenAt).toBeLessThan(20)
+})

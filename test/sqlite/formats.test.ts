@@ -68,3 +68,14 @@ test('format 1 with every kind of index, expiry, a migration and a table opens w
   ])
   await expectSound(store)
 })
+
+test('format 1 with the indexes of several builds, and one more unfinished, opens whole', async () => {
+  const path = copyOfFixture('formats/1-parts.sqlite')
+  const where = { tags: 'odd', n: { '<': 4 }, email: { '>': '2' } }
+  expect(await (await open(path, { readonly: true })).search('User', where).keys()).toEqual(['3'])
+  const store = await open(path)
+  await expectCode(store.set('User', 'new', { email: '7@x' }), 'UNIQUE')
+  const users = store.model('User', { version: 3 }).index(['team', 'n'])
+  expect(await users.search({ team: 1 }).orderBy('n DESC').limit(2).keys()).toEqual(['0', '298'])
+  await expectSound(store)
+})

@@ -123,3 +123,10 @@ export const poolOf = (size) => ({
 export const asyncSchema = (wait) => ({
   '~standard': { version: 1, vendor: 'test', validate: (value) => wait().then(() => ({ value })) },
 })
+
+/** Catches process warnings. The function that it returns gives those since its last call. */
+export function warnings() {
+  const spy = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  onTestFinished(() => spy.mockRestore())
+  return async () => spy.mock.calls.splice(0).map(([warning]) => String(warning))
+}

@@ -21,7 +21,7 @@ export const TABLE_OPTIONS = 'engine = InnoDB row_format = dynamic'
 export const mysqlDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
-  lexis: { quotes: { '`': '`' }, isMysql: true },
+  lexicalRules: { quotes: { '`': '`' }, isMysql: true },
   // Only binary strings compare byte for byte on both MariaDB and MySQL: utf8mb4_bin ignores trailing spaces.
   types: {
     name: `varbinary(${MAX_NAME_BYTES})`,
@@ -33,10 +33,9 @@ export const mysqlDialect: Dialect = {
     longSortKey: 'longblob',
   },
   tableOptions: { documents: TABLE_OPTIONS, compact: TABLE_OPTIONS },
-  batchesUpserts: true,
   clipsSortKeys: true,
   needsDescendingIndexes: true,
-  definesAside: true,
+  ddlCommits: true,
   upsert: (insert, _, others) =>
     insert.onDuplicateKeyUpdate(
       Object.fromEntries(others.map((name) => [name, sql`values(${sql.id(name)})`])),
@@ -56,7 +55,15 @@ export const mysqlDialect: Dialect = {
     sql`case when hex(${text}) regexp '^(30|(2D)?3[1-9](3[0-9])*)$' then cast(left(${text}, 30) as decimal(30)) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
   unplanned: (value) => value,
-  withoutIndex: (column) => column,
+  dropTree: (table, tree) => sql`drop index ${sql.id(tree)} on ${sql.id(table)}`,
+  throughTree: ({ table, tree = 'primary', stretch }) => [
+    sql`${sql.id(table)} s force index (${sql.id(tree)})`,
+    stretch,
+  ],
+  lookUp: (table, alias, key) =>
+    sql`straight_join ${table} ${alias} force index (primary) on ${alias}.${sql.id('key')} = ${key}`,
+  seeksBySubquery: false,
+  keepsStatistics: true,
 }
 
 function hexOf(text: string): string {

@@ -51,6 +51,6 @@ export async function mysqlDriver(text: string, options: EngineOptions): Promise
           error ? reject(error) : resolve(getOrAdd(wires, connection, () => wireOf(connection))),
         )
       }),
-    connectAside: () => connectWith(config),
+    connectUnpooled: () => connectWith(config),
   }
 }

@@ -1,17 +1,10 @@
 import { sql } from 'kysely'
 import { StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
-import type {
-  BeginOptions,
-  Engine,
-  EngineInfo,
-  EngineOptions,
-  LockMode,
-  Parameters,
-  Session,
-} from '../engine.js'
+import type { BeginOptions, Engine, EngineInfo, EngineOptions } from '../engine.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import type { LockMode, Parameters, Session } from '../session.js'
 import { idList } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
@@ -64,6 +57,10 @@ class MysqlEngine extends ServerEngine {
     this.#locks = new Locks(this.pool, (await this.session.rows(CLUSTER_SQL, [])).length > 0)
   }
 
+  async holdOffSharers(name: string, isOn: boolean): Promise<void> {
+    if (this.isClustered) await this.#locks.holdOffSharers(this.session, name, isOn)
+  }
+
   async tableNames(session: Session): Promise<string[]> {
     const sql =
       "select table_name from information_schema.tables where table_schema = database() and table_type = 'BASE TABLE'"
@@ -92,7 +89,7 @@ class MysqlEngine extends ServerEngine {
     const tables = await this.tableNames(session)
     if (tables.length === 0) return []
     // "check table" commits, as DDL does.
-    const rows = await this.pool.aside((link) =>
+    const rows = await this.pool.withUnpooled((link) =>
       link.rows(...compile(this.dialect, sql`check table ${idList(tables)}`)),
     )
     // A rebuild may have dropped a table since it was listed.
@@ -111,9 +108,9 @@ class MysqlEngine extends ServerEngine {
     )
   }
 
-  protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
+  protected async start(link: Link, { snapshot, sharing, firstQuery }: BeginOptions): Promise<unknown> {
     const { isClustered } = this
-    if (sharing !== undefined && !isClustered) return this.#locks.beginSharing(link, sharing, asking)
+    if (sharing !== undefined && !isClustered) return this.#locks.beginSharing(link, sharing, firstQuery)
     if (isClustered) await link.run('set autocommit = 0')
     if (snapshot) await link.run('set transaction isolation level repeatable read')
     await link.run(snapshot ? 'start transaction with consistent snapshot, read only' : 'begin')
@@ -147,8 +144,17 @@ class MysqlEngine extends ServerEngine {
     return link.run('set innodb_lock_wait_timeout = 0')
   }
 
+  /** With no time to wait, MariaDB 10.11 fails a "skip locked" that meets a lock. */
+  protected override async skipping(link: Link, sql: string, parameters: Parameters): Promise<unknown[]> {
+    if (!this.#hurried.has(link)) return link.column(sql, parameters)
+    await link.run('set innodb_lock_wait_timeout = 1')
+    const column = await link.column(sql, parameters)
+    await this.hurry(link)
+    return column
+  }
+
   /** DDL commits the transaction of the connection that runs it. */
   protected define(_: Link, sql: string): Promise<unknown> {
-    return this.pool.aside((link) => link.run(sql))
+    return this.pool.withUnpooled((link) => link.run(sql))
   }
 }

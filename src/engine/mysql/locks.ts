@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
 import QuickLRU from 'quick-lru'
 import { hasCode, type StoreError } from '../../errors.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import { getOrAdd } from '../../values/objects.js'
-import type { LockMode } from '../engine.js'
 import { retrying } from '../retry.js'
 import { patience } from '../server/driver.js'
 import type { Link } from '../server/link.js'
 import type { Pool } from '../server/pool.js'
+import type { LockMode, Session } from '../session.js'
 import { busy } from '../turns.js'
 import { TABLE_OPTIONS } from './dialect.js'
 import { NO_SUCH_TABLE, numberOf } from './errors.js'
@@ -18,6 +19,9 @@ const FROM_ITS_ROW = `from ${LOCKS} where name = ? and stripe = 0`
 const CREATE_TABLE = `create table if not exists ${LOCKS} (name varbinary(300), stripe smallint,
   turn bigint not null default 0, primary key (name, stripe)) ${TABLE_OPTIONS}`
 const STRIPES_IN_A_CLUSTER = 128
+/** The longest that an owner holds off the sharers, as it may have died. */
+const HOLD_OFF_MS = 2000
+const NOW_MS = 'cast(unix_timestamp(now(3)) * 1000 as signed)'
 
 /**
  * Named locks, as locks on rows of their own. A Galera node's locks do not reach the other nodes,
@@ -34,18 +38,18 @@ export class Locks {
   ) {}
 
   /**
-   * Outside a cluster: begins with the lock shared, and returns what `asking` gives, if that can be asked in the same
+   * Outside a cluster: begins with the lock shared, and returns what `firstQuery` gives, if that can be asked in the same
    * statement. Its view may be from before a wait, so it counts only if the lock's row is the same in it.
    */
-  async beginSharing(link: Link, name: string, asking: string | undefined): Promise<unknown> {
-    if (asking === undefined || !this.#known.has(name)) {
+  async beginSharing(link: Link, name: string, firstQuery: string | undefined): Promise<unknown> {
+    if (firstQuery === undefined || !this.#known.has(name)) {
       await link.run('begin')
       return void (await this.take(link, name, 'shared'))
     }
     const [[found] = []] = await link.runAll([
       ['start transaction', []],
       [
-        `select if(turn = (select turn ${FROM_ITS_ROW}), (${asking}), null) as answer ${FROM_ITS_ROW} lock in share mode`,
+        `select if(turn = (select turn ${FROM_ITS_ROW}), (${firstQuery}), null) as answer ${FROM_ITS_ROW} lock in share mode`,
         [name, name],
       ],
     ])
@@ -60,12 +64,27 @@ export class Locks {
         if (await this.#tryToTake(link, name, mode)) return void this.#known.set(name, true)
       } catch (error) {
         if (numberOf((error as StoreError).cause) !== NO_SUCH_TABLE) throw error
-        await this.#aside((aside) => aside.run(CREATE_TABLE))
+        await this.#withUnpooled((unpooled) => unpooled.run(CREATE_TABLE))
       }
       if (tries > 1 && performance.now() > deadline) throw busy(this.pool.timeout)
       await getOrAdd(this.#creating, name, () =>
         this.#create(name).finally(() => this.#creating.delete(name)),
       )
+    }
+  }
+
+  /**
+   * In a cluster the first commit wins, so steady sharers on other nodes would abort an owner for ever. They look at
+   * this notice, which is committed by itself, before they write their row.
+   */
+  async holdOffSharers(session: Session, name: string, isOn: boolean): Promise<void> {
+    const until = isOn ? `${NOW_MS} + ${HOLD_OFF_MS}` : '0'
+    const notice = `insert into ${LOCKS} values (?, 0, ${until}) on duplicate key update turn = values(turn)`
+    try {
+      await session.run(notice, [noticeOf(name)])
+    } catch (error) {
+      // Then nobody has shared the lock yet.
+      if (numberOf((error as StoreError).cause) !== NO_SUCH_TABLE) throw error
     }
   }
 
@@ -84,10 +103,10 @@ export class Locks {
   /** The rows are committed at once, or other sharers would wait for the caller's transaction. */
   async #create(name: string): Promise<void> {
     const rows = Array.from({ length: this.#stripes }, (_, stripe) => `(?, ${stripe})`)
-    await this.#aside(async (aside) => {
+    await this.#withUnpooled(async (unpooled) => {
       // A row that is locked exists. Its holder may be waiting for the caller, which the server cannot see.
-      await aside.run('set innodb_lock_wait_timeout = 0')
-      await aside.run(
+      await unpooled.run('set innodb_lock_wait_timeout = 0')
+      await unpooled.run(
         `insert ignore into ${LOCKS} (name, stripe) values ${rows}`,
         rows.map(() => name),
       )
@@ -100,12 +119,20 @@ export class Locks {
     if (!this.isClustered) {
       return (await link.column(`select 1 ${FROM_ITS_ROW} lock in share mode`, [name])).length > 0
     }
+    const deadline = performance.now() + Math.min(HOLD_OFF_MS, this.pool.timeout / 2)
+    const notice = `select 1 ${FROM_ITS_ROW} and turn > ${NOW_MS}`
+    while ((await link.column(notice, [noticeOf(name)])).length > 0 && performance.now() < deadline)
+      await sleep(5)
     return (await link.run(`${update} and stripe = ?`, [name, stripeOf(link)])) > 0
   }
 
-  #aside(work: (aside: Link) => Promise<unknown>): Promise<unknown> {
-    return retrying(() => this.pool.aside(work))
+  #withUnpooled(work: (unpooled: Link) => Promise<unknown>): Promise<unknown> {
+    return retrying(() => this.pool.withUnpooled(work))
   }
+}
+
+function noticeOf(name: string): string {
+  return `wanted ${name}`
 }
 
 /** Sessions on one node have consecutive ids, and so seldom share a row. */

@@ -2,8 +2,9 @@ import { createHash, randomBytes } from 'node:crypto'
 import { type RawBuilder, sql } from 'kysely'
 import { quote, type StoreError } from '../../errors.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
-import type { Engine, Session } from '../engine.js'
+import type { Engine } from '../engine.js'
 import type { Pool } from '../server/pool.js'
+import type { Session } from '../session.js'
 import { compile } from '../statement.js'
 import { type TableChange, tableLock } from '../tables.js'
 import { mysqlDialect as dialect, TABLE_OPTIONS } from './dialect.js'
@@ -55,7 +56,7 @@ export class StandIns {
     if ((await this.engine.tableNames(change.session)).some((name) => /^__NoSQL_StandIns__$/i.test(name)))
       return
     const columns = sql`name varbinary(255) primary key, stand_in varbinary(255) not null`
-    await this.aside(sql`create table if not exists ${STAND_INS} (${columns}) ${sql.raw(TABLE_OPTIONS)}`)
+    await this.runDdl(sql`create table if not exists ${STAND_INS} (${columns}) ${sql.raw(TABLE_OPTIONS)}`)
   }
 
   async record(session: Session, table: string, standIn: string | undefined): Promise<void> {
@@ -66,8 +67,8 @@ export class StandIns {
     await session.run(...compile(dialect, statement))
   }
 
-  aside(statement: RawBuilder<unknown>): Promise<unknown> {
-    return this.pool.aside((link) => link.run(...compile(dialect, statement)))
+  runDdl(statement: RawBuilder<unknown>): Promise<unknown> {
+    return this.pool.withUnpooled((link) => link.run(...compile(dialect, statement)))
   }
 
   /** If it fails, the stand-in stays in use, and the table's next writer tries again. */
@@ -86,7 +87,7 @@ export class StandIns {
       else if (standIn !== undefined && names.includes(standIn)) {
         const old = this.newName(table, digestIn(standIn)) + REPLACED
         const makeWay = names.includes(table) ? sql`${sql.id(table)} to ${sql.id(old)}, ` : sql``
-        await this.aside(sql`rename table ${makeWay}${sql.id(standIn)} to ${sql.id(table)}`)
+        await this.runDdl(sql`rename table ${makeWay}${sql.id(standIn)} to ${sql.id(table)}`)
         if (names.includes(table)) unused.push(old)
       }
       for (const name of unused) await this.#dispose(table, name)
@@ -100,7 +101,7 @@ export class StandIns {
 
   /** Drops a table that is out of use, unless it has writes that its copy lacks. */
   #dispose(table: string, unused: string): Promise<void> {
-    return this.pool.aside(async (link) => {
+    return this.pool.withUnpooled(async (link) => {
       const copied = unused !== table && unused.endsWith(REPLACED) && digestIn(unused)
       if (!copied || copied === (await digestOf(link, unused)).digest) {
         await link.run(...compile(dialect, sql`drop table if exists ${sql.id(unused)}`))

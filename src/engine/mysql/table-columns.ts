@@ -1,4 +1,4 @@
-import type { Session } from '../engine.js'
+import type { Session } from '../session.js'
 
 export const OF_TABLE = 'table_schema = database() and table_name = ?'
 

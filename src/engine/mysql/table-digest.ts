@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
-import type { Session } from '../engine.js'
+import type { Session } from '../session.js'
 import { compile } from '../statement.js'
 import { mysqlDialect as dialect } from './dialect.js'
 import { columnsOf } from './table-columns.js'

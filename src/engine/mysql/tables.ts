@@ -1,10 +1,11 @@
 import { sql } from 'kysely'
 import { quote, StoreError } from '../../errors.js'
 import type { Sql } from '../dialect.js'
-import type { Engine, Session } from '../engine.js'
+import type { Engine } from '../engine.js'
 import { typeOfColumn } from '../server/column-marks.js'
 import type { Pool } from '../server/pool.js'
 import { shapeOf } from '../server/table-shape.js'
+import type { Session } from '../session.js'
 import { idList, indexesFrom } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import {
@@ -112,11 +113,11 @@ export class MysqlTables implements Tables {
     await standIns.prepare(change, name)
     if ((await standIns.all(change.session)).has(name)) {
       const copy = standIns.newName(name)
-      await standIns.aside(ddl.createSql(copy))
+      await standIns.runDdl(ddl.createSql(copy))
       return this.#standIn(change, name, copy)
     }
     // It has its real name at once, for the user's own SQL, and counts only once the transaction commits.
-    await this.pool.aside(async (link) => {
+    await this.pool.withUnpooled(async (link) => {
       await standIns.record(link, name, NOTHING)
       // If something else has the name, it must not be dropped as ours.
       await link.run(...compile(dialect, ddl.createSql(name))).catch(async (error) => {
@@ -138,10 +139,10 @@ export class MysqlTables implements Tables {
       const longest = ddl.longestOf(ddl.columns[at] as ColumnShape)
       if (!longest || longest === column.longest) continue
       const check = (session: Session): Promise<void> => checkLengths(session, shape, column, longest)
-      await (isInUse ? check(change.session) : this.pool.aside(check))
+      await (isInUse ? check(change.session) : this.pool.withUnpooled(check))
     }
     if (isInUse || alteration.retype?.length) await this.#alterACopy(change, shape, alteration, ddl)
-    else await this.#standIns.aside(ddl.alterSql(shape.storedAs, shape))
+    else await this.#standIns.runDdl(ddl.alterSql(shape.storedAs, shape))
   }
 
   async #alterACopy(
@@ -159,8 +160,8 @@ export class MysqlTables implements Tables {
     change.tableUse.mentions.add(tableLock(name))
     const original = storedAs === name ? await digestOf(change.session, name) : undefined
     const copy = this.#standIns.newName(name, original?.digest ?? digestIn(storedAs))
-    await this.#standIns.aside(sql`create table ${sql.id(copy)} like ${sql.id(storedAs)}`)
-    await this.#standIns.aside(ddl.alterSql(copy, shape))
+    await this.#standIns.runDdl(sql`create table ${sql.id(copy)} like ${sql.id(storedAs)}`)
+    await this.#standIns.runDdl(ddl.alterSql(copy, shape))
     const names = [...columns.map(({ name }) => name), ...(rowid === ROWID ? [ROWID] : [])]
     const cells = names.map(
       (name) => retype.find(({ column }) => column.name === name)?.conversion ?? sql.id(name),

@@ -1,6 +1,6 @@
 import type Pg from 'pg'
 import { parseIsoDate } from '../../values/dates.js'
-import { narrowed } from '../engine.js'
+import { narrowed } from '../session.js'
 
 type Parser = (text: string) => unknown
 

@@ -19,7 +19,7 @@ export const BYTEWISE_TEXT = 'text collate "C"'
 export const postgresDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
-  lexis: { quotes: {}, isPostgres: true },
+  lexicalRules: { quotes: {}, isPostgres: true },
   types: {
     name: BYTEWISE_TEXT,
     key: BYTEWISE_TEXT,
@@ -30,10 +30,9 @@ export const postgresDialect: Dialect = {
     longSortKey: BYTEWISE_TEXT,
   },
   tableOptions: { documents: '', compact: '' },
-  batchesUpserts: true,
   clipsSortKeys: true,
   needsDescendingIndexes: false,
-  definesAside: false,
+  ddlCommits: false,
   ...ON_CONFLICT,
   inList: (column, texts) => sql`${column} = any(${texts})`,
   // In the C collation only ASCII letters have a case.
@@ -41,6 +40,17 @@ export const postgresDialect: Dialect = {
   integerIn: (text) => sql`case when ${text} ~ '^(0|-?[1-9][0-9]*)$' then cast(${text} as numeric) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc nulls last` : sql`${column} nulls first`),
   unplanned: (value) => sql`(select ${value})`,
-  withoutIndex: (column) => column,
+  dropTree: (_, tree) => sql`drop index concurrently if exists ${sql.id(tree)}`,
+  // There are no hints. A limit that the planner cannot see keeps other conditions out, and favours a quick start.
+  // The function rules out parallel workers, which take milliseconds to start.
+  throughTree: ({ table, stretch, order }) => [
+    sql`(select * from ${sql.id(table)} s where ${stretch} and pg_backend_pid() > 0 order by ${order} limit (select null::bigint)) s`,
+  ],
+  lookUp: (table, alias, key) =>
+    sql`cross join lateral (select * from ${table} where key = ${key} offset 0) ${alias}`,
+  pinning: (column, value) => sql`${column} = any(array[${value}::text])`,
+  limitWithTies: (count) => sql` fetch first ${sql.lit(count)} rows with ties`,
+  seeksBySubquery: true,
+  keepsStatistics: true,
   analyze: (table) => sql`analyze ${sql.id(table)}`,
 }

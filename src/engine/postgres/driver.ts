@@ -48,7 +48,7 @@ export async function postgresDriver(
         () => new PostgresWire(client as unknown as Pg.Client, options, schema, giveBack),
       )
     },
-    connectAside: async () => {
+    connectUnpooled: async () => {
       const client = new Client(config)
       const wire = new PostgresWire(client, options, schema, () => void client.end())
       await client.connect()

@@ -1,18 +1,11 @@
 import { sql } from 'kysely'
 import { StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
-import type {
-  BeginOptions,
-  Engine,
-  EngineInfo,
-  EngineOptions,
-  LockMode,
-  Parameters,
-  Session,
-} from '../engine.js'
+import type { BeginOptions, Engine, EngineInfo, EngineOptions } from '../engine.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
 import { parseServerUrl } from '../server/server-url.js'
+import type { LockMode, Parameters, Session } from '../session.js'
 import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
 import { postgresDialect } from './dialect.js'
@@ -76,14 +69,14 @@ class PostgresEngine extends ServerEngine {
     await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${sql.join(tables)}`))
   }
 
-  protected async start(link: Link, { snapshot, sharing, asking }: BeginOptions): Promise<unknown> {
+  protected async start(link: Link, { snapshot, sharing, firstQuery }: BeginOptions): Promise<unknown> {
     // The snapshot is taken at the first select.
     if (snapshot) return void (await link.run('begin isolation level repeatable read read only; select 1'))
     if (sharing === undefined) return void (await link.run('begin'))
     const [[answer] = []] = await link.runAll([
       ['begin', []],
       this.#locks.statement(sharing, 'shared'),
-      [asking ?? 'select null', []],
+      [firstQuery ?? 'select null', []],
     ])
     return answer ?? undefined
   }

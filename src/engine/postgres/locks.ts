@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto'
 import QuickLRU from 'quick-lru'
 import { Collision, hasCode } from '../../errors.js'
 import { getOrAdd } from '../../values/objects.js'
-import type { LockMode, Parameters } from '../engine.js'
 import { MEANINGS } from '../server/driver.js'
 import type { Link } from '../server/link.js'
+import type { LockMode, Parameters } from '../session.js'
 
 /** After these the server's own search for a deadlock is about due. */
 const SPELLS_MS = [20, 40, 80, 160, 320]

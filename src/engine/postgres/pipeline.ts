@@ -1,5 +1,5 @@
 import type Pg from 'pg'
-import type { Parameters } from '../engine.js'
+import type { Parameters } from '../session.js'
 
 export interface PipelinedStatement {
   readonly text: string

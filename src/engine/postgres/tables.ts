@@ -1,9 +1,9 @@
 import { sql } from 'kysely'
 import { exceedsBytes } from '../../values/limits.js'
 import type { Sql } from '../dialect.js'
-import type { Session } from '../engine.js'
 import { markOf, typeOfColumn } from '../server/column-marks.js'
 import { shapeOf } from '../server/table-shape.js'
+import type { Session } from '../session.js'
 import { alterIndexes, define, idList, indexesFrom } from '../standard-ddl.js'
 import {
   type Alteration,

@@ -4,8 +4,9 @@ import type { QueryResult } from 'kysely'
 import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
 import { StoreError } from '../../errors.js'
-import type { EngineOptions, Parameters } from '../engine.js'
+import type { EngineOptions } from '../engine.js'
 import type { SessionFacts, Statements, Wire } from '../server/driver.js'
+import type { Parameters } from '../session.js'
 import { ALL_AS_TEXT, OWN_TYPES, usersTypes } from './decoding.js'
 import { DRIVER_TIMEOUT } from './errors.js'
 import { type Answer, Pipeline, type PipelinedStatement } from './pipeline.js'
@@ -88,14 +89,16 @@ export class PostgresWire implements Wire {
       await this.client.query('commit')
       return result
     }
-    const bare = (): Promise<Pg.QueryResult> => {
+    const unwrapped = (): Promise<Pg.QueryResult> => {
       if (this.#hasOwnSchema) return send()
       const message =
         "This statement cannot run in a transaction, so behind a pooler it would miss the URL's schema. Connect directly for it."
       throw new StoreError('UNSUPPORTED', message)
     }
     const opening = this.#isInTransaction ? undefined : this.#opening
-    const { rows, rowCount, command } = await (opening ? this.#unlessRefused(wrapped(opening), bare) : send())
+    const { rows, rowCount, command } = await (opening
+      ? this.#unlessRefused(wrapped(opening), unwrapped)
+      : send())
     return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
       ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
       : { rows }
@@ -147,8 +150,8 @@ export class PostgresWire implements Wire {
     return this.#unlessRefused(this.#pipeline(wrapped, -2, pick), send)
   }
 
-  /** Ends the transaction around a statement that failed, and runs it bare if the transaction was the cause. */
-  async #unlessRefused<T>(wrapped: Promise<T>, bare: () => Promise<T>): Promise<T> {
+  /** Ends the transaction around a statement that failed, and runs it unwrapped if the transaction was the cause. */
+  async #unlessRefused<T>(wrapped: Promise<T>, unwrapped: () => Promise<T>): Promise<T> {
     try {
       return await wrapped
     } catch (error) {
@@ -158,15 +161,16 @@ export class PostgresWire implements Wire {
     }
     this.isUntraceable = true
     try {
-      return await bare()
+      return await unwrapped()
     } finally {
       this.isUntraceable = false
     }
   }
 
-  /** A text without parameters may hold several statements. */
+  /** A text without parameters may hold several statements. Only one that reads a table is worth preparing. */
   #send<T>(text: string, values: Parameters, pick: (answer: Answer) => T): Promise<T> {
-    if (values.length > 0) return this.#pipeline([this.#statement(text, values)], 0, pick)
+    if (values.length > 0 || (/^select .* from ["(]/s.test(text) && !text.includes(';')))
+      return this.#pipeline([this.#statement(text, values)], 0, pick)
     const query: Pg.QueryArrayConfig = { text, rowMode: 'array', types: ALL_AS_TEXT }
     return new Promise((resolve, reject) => {
       this.client.query(query, (error, result) => {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type { QueryResult } from 'kysely'
 import { type ErrorCode, StoreError } from '../../errors.js'
-import type { Parameters, Session } from '../engine.js'
+import type { Parameters, Session } from '../session.js'
 
 export type Statements = readonly (readonly [sql: string, parameters: Parameters])[]
 
@@ -77,7 +77,7 @@ export interface Driver {
   /** A pooled connection. It is the same object each time that connection is lent. */
   lease(): Promise<Wire>
   /** A connection outside the pool. */
-  connectAside(): Promise<Wire>
+  connectUnpooled(): Promise<Wire>
   /** `undefined` for an error that did not come from the server. */
   meaningOf(error: unknown): Meaning | undefined
   end(): Promise<void>

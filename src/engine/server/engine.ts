@@ -1,16 +1,8 @@
 import { hasCode, StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
-import type {
-  BeginOptions,
-  Connection,
-  Engine,
-  EngineInfo,
-  EngineOptions,
-  LockMode,
-  Parameters,
-  Session,
-} from '../engine.js'
+import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
 import { retrying } from '../retry.js'
+import type { LockMode, Parameters, Session } from '../session.js'
 import type { Tables } from '../tables.js'
 import type { Driver } from './driver.js'
 import type { Link } from './link.js'
@@ -58,9 +50,9 @@ export abstract class ServerEngine implements Engine {
   async begin(options: BeginOptions = {}): Promise<Connection> {
     const snapshot = options.snapshot || this.options.readonly
     const sharing = snapshot ? undefined : options.sharing
-    const [link, answer] = await this.pool.lease(
+    const [link, firstResult] = await this.pool.lease(
       (link) =>
-        this.start(link, { snapshot, sharing, asking: options.asking }).catch(async (error) => {
+        this.start(link, { snapshot, sharing, firstQuery: options.firstQuery }).catch(async (error) => {
           await this.#rollBack(link)
           throw error
         }),
@@ -73,7 +65,7 @@ export abstract class ServerEngine implements Engine {
     let locks = sharing === undefined ? 0 : 1
     return {
       locksRows: !snapshot,
-      answer,
+      firstResult,
       get failure(): StoreError | undefined {
         return link.failure
       },
@@ -89,6 +81,7 @@ export abstract class ServerEngine implements Engine {
       tryLock: (name) => this.tryLock(link, name),
       runLater: (sql, parameters) => link.runLater(sql, parameters),
       hurry: () => this.hurry(link),
+      skipping: (sql, parameters) => this.skipping(link, sql, parameters),
       rollback,
       commit: async () => {
         const known = link.failure
@@ -107,6 +100,10 @@ export abstract class ServerEngine implements Engine {
 
   close(): Promise<void> {
     return this.pool.close()
+  }
+
+  protected skipping(link: Link, sql: string, parameters: Parameters): Promise<unknown[]> {
+    return link.column(sql, parameters)
   }
 
   protected end(link: Link, how: 'commit' | 'rollback'): Promise<unknown> {

@@ -1,6 +1,6 @@
 import type { QueryResult } from 'kysely'
 import { Collision, messageOf, StoreError } from '../../errors.js'
-import type { Parameters, Session } from '../engine.js'
+import type { Parameters, Session } from '../session.js'
 import { type Driver, MEANINGS, type Statements, type Wire } from './driver.js'
 
 const CERTIFICATE_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_(GET|VERIFY)/

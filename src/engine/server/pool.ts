@@ -27,7 +27,7 @@ export class Pool {
   readonly #leased = new Set<Link>()
   readonly #spare = new SpareConnection(
     () => this.#isStalled(),
-    (work) => this.aside(work),
+    (work) => this.withUnpooled(work),
   )
   /** The last new connection reached a server that takes writes. */
   #hasFoundPrimary = false
@@ -40,7 +40,7 @@ export class Pool {
     const { timeout } = options
     this.timeout = timeout
     this.#turns = new Turns(timeout, driver.poolSize)
-    this.#watchdog = new Watchdog(patience(timeout), (ask) => this.aside(ask))
+    this.#watchdog = new Watchdog(patience(timeout), (ask) => this.withUnpooled(ask))
   }
 
   /**
@@ -148,8 +148,8 @@ export class Pool {
   }
 
   /** Runs `work` on a connection of its own, so that it cannot wait for one that its caller holds. */
-  async aside<T>(work: (link: Link) => Promise<T>): Promise<T> {
-    const link = new Link(this.driver, await this.#connect(this.driver.connectAside()))
+  async withUnpooled<T>(work: (link: Link) => Promise<T>): Promise<T> {
+    const link = new Link(this.driver, await this.#connect(this.driver.connectUnpooled()))
     this.#watchdog.watch(link)
     try {
       await link.setUp()

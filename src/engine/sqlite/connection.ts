@@ -1,5 +1,6 @@
 import type { QueryResult } from 'kysely'
-import type { Connection, Parameters } from '../engine.js'
+import type { Connection } from '../engine.js'
+import type { Parameters } from '../session.js'
 import { translateError } from './errors.js'
 import type { SqliteSession } from './session.js'
 

@@ -18,7 +18,7 @@ const grammar: Grammar = {
 export const sqliteDialect: Dialect = {
   grammar,
   builder: builderFor(grammar),
-  lexis: { quotes: { '`': '`', '[': ']' } },
+  lexicalRules: { quotes: { '`': '`', '[': ']' } },
   types: {
     name: 'text',
     key: 'text',
@@ -29,10 +29,10 @@ export const sqliteDialect: Dialect = {
     longSortKey: 'text',
   },
   tableOptions: { documents: '', compact: 'without rowid' },
-  batchesUpserts: false,
+  insertOrIgnore: (insert) => insert.orIgnore(),
   clipsSortKeys: false,
   needsDescendingIndexes: false,
-  definesAside: false,
+  ddlCommits: false,
   ...ON_CONFLICT,
   inList: (column, texts) => sql`${column} in (select value from json_each(${JSON.stringify(texts)}))`,
   likeSubject: (text) => text,
@@ -42,5 +42,12 @@ export const sqliteDialect: Dialect = {
       and substr(${text}, 2) not glob '*[^0-9]*' then cast(${text} as integer) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc` : column),
   unplanned: (value) => value,
-  withoutIndex: (column) => sql`+${column}`,
+  dropTree: (_, tree) => sql`drop index if exists ${sql.id(tree)}`,
+  throughTree: ({ table, tree = `sqlite_autoindex_${table}_1`, stretch }) => [
+    sql`${sql.id(table)} s indexed by ${sql.id(tree)}`,
+    stretch,
+  ],
+  lookUp: (table, alias, key) => sql`cross join ${table} ${alias} on ${alias}."key" = ${key}`,
+  seeksBySubquery: true,
+  keepsStatistics: false,
 }

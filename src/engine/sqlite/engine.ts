@@ -5,16 +5,8 @@ import { pathToFileURL } from 'node:url'
 import Driver from 'better-sqlite3'
 import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
-import type {
-  BeginOptions,
-  Connection,
-  Engine,
-  EngineInfo,
-  EngineOptions,
-  MaybePromise,
-  Parameters,
-  Session,
-} from '../engine.js'
+import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { MaybePromise, Parameters, Session } from '../session.js'
 import type { Tables } from '../tables.js'
 import { busy, Turns } from '../turns.js'
 import { SqliteConnection } from './connection.js'
@@ -69,11 +61,11 @@ class SqliteEngine implements Engine {
     rows: (sql, parameters) => this.#read((session) => session.rows(sql, parameters)),
     column: (sql, parameters) => this.#read((session) => session.column(sql, parameters)),
     value: (sql, parameters) => this.#read((session) => session.value(sql, parameters)),
-    run: (sql, parameters) => this.#alone(() => this.#main.run(sql, parameters)),
+    run: (sql, parameters) => this.#autocommit(() => this.#main.run(sql, parameters)),
     query: (sql, parameters) =>
       this.#main.onlyReads(sql)
         ? this.#read((session) => session.query(sql, parameters))
-        : this.#alone(() => this.#main.query(sql, parameters)),
+        : this.#autocommit(() => this.#main.query(sql, parameters)),
   }
 
   constructor(
@@ -129,6 +121,10 @@ class SqliteEngine implements Engine {
     return new SqliteConnection(this.#lastOpened, () => {
       if (!this.#isTurnKept) this.#lock.release()
     })
+  }
+
+  hasWaitingWriter(): boolean {
+    return this.#lock.hasWaiter || this.#waiting?.hasWaiter === true
   }
 
   keepTurn(): () => void {
@@ -196,7 +192,7 @@ class SqliteEngine implements Engine {
   }
 
   #read<T>(read: (session: SqliteSession) => T): MaybePromise<T> {
-    if (this.#lock.isHeld && this.path === MEMORY) return this.#alone(() => read(this.#main))
+    if (this.#lock.isHeld && this.path === MEMORY) return this.#autocommit(() => read(this.#main))
     try {
       return read(this.#reader())
     } catch (error) {
@@ -224,7 +220,7 @@ class SqliteEngine implements Engine {
     }
   }
 
-  async #alone<T>(attempt: () => T): Promise<T> {
+  async #autocommit<T>(attempt: () => T): Promise<T> {
     const result = await this.#lockAnd(attempt)
     this.#lock.release()
     return result

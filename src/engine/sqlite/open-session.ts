@@ -15,7 +15,8 @@ import { pathToFileURL } from 'node:url'
 import Driver from 'better-sqlite3'
 import type { QueryResult } from 'kysely'
 import { quote, StoreError } from '../../errors.js'
-import type { EngineOptions, Parameters } from '../engine.js'
+import type { EngineOptions } from '../engine.js'
+import type { Parameters } from '../session.js'
 import { SqliteSession } from './session.js'
 
 /** The header's two bytes that are 2 in WAL mode, and otherwise 1. */

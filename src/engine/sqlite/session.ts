@@ -2,7 +2,7 @@ import type Driver from 'better-sqlite3'
 import type { QueryResult } from 'kysely'
 import QuickLRU from 'quick-lru'
 import type { PlainObject } from '../../values/objects.js'
-import { narrowed, type Parameters, type Session } from '../engine.js'
+import { narrowed, type Parameters, type Session } from '../session.js'
 import { translateError } from './errors.js'
 
 const CACHED_STATEMENTS = 500

@@ -3,7 +3,7 @@ import { sql } from 'kysely'
 import { folded, RESERVED_PREFIX } from '../../values/names.js'
 import { DECLARED, typeDeclaredAs } from '../declared-types.js'
 import type { Sql } from '../dialect.js'
-import type { Session } from '../engine.js'
+import type { Session } from '../session.js'
 import { type Token, tokensOf } from '../sql-tokens.js'
 import { alterIndexes, define, idList, indexesFrom } from '../standard-ddl.js'
 import { compile } from '../statement.js'
@@ -149,7 +149,7 @@ function typeSpan(statement: string, position: number): [from: number, to: numbe
   const own: Token[] = []
   let depth = 0
   let column = 0
-  for (const token of tokensOf(statement, dialect.lexis)) {
+  for (const token of tokensOf(statement, dialect.lexicalRules)) {
     if (token.text === ')') depth--
     if (depth === 1 && token.text === ',') column++
     else if (depth > 0 && column === position) own.push(token)

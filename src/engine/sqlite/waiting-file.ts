@@ -36,6 +36,11 @@ export class WaitingFile {
     this.#path = `${database}-wait`
   }
 
+  get hasWaiter(): boolean {
+    const claim = this.#read()
+    return claim !== undefined && Math.abs(machineTime() - claim.renewedAt) <= STALE_MS
+  }
+
   /** Whether a writer that has waited since then may try for the lock now. Pair it with `stopWaiting`. */
   mayTry(since: number): boolean {
     const now = machineTime()

@@ -1,0 +1,201 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Access } from '../../database/call-queue.js'
+import type { Scope } from '../../database/scope.js'
+import type { Transaction } from '../../database/transaction.js'
+import type { MaybePromise } from '../../engine/session.js'
+import { hasCode } from '../../errors.js'
+import { type Declaration, declareTheSame, sameStructure } from '../schema/definition.js'
+import type { PendingDeclarations } from '../schema/pending-declarations.js'
+import type { LayoutCache } from '../storage/layout-cache.js'
+import { IndexAwaited, type StorageLayout } from '../storage/storage-layout.js'
+import { type Builder, type BuildJob, type BuildRequest, settled } from './builder.js'
+import { Outlook } from './outlook.js'
+
+/** The call that sets off a build keeps its place in the order of calls for so long, and then gets out of the way. */
+const PATIENCE_MS = 100
+
+/** Decides, for each call that meets unbuilt declarations, whether it builds them, waits for them or goes on. */
+export class BuildGate {
+  /** Those that `reindex()` builds. Its caller decides what waits for them. */
+  readonly #explicit = new WeakSet<Declaration>()
+  #outlook: Outlook | undefined
+
+  constructor(
+    readonly layouts: LayoutCache,
+    readonly declarations: PendingDeclarations,
+    readonly builder: Builder,
+  ) {}
+
+  /** What the declarations that are still pending will change in a layout, if anything. */
+  outlook(
+    layout: StorageLayout,
+    declared: readonly Declaration[],
+    transaction?: Transaction,
+  ): Outlook | undefined {
+    const wanted = this.declarations.appliedTo(layout.definition, declared, transaction)
+    if (declareTheSame(wanted, layout.definition)) return undefined
+    if (this.#outlook?.layout !== layout || !sameStructure(this.#outlook.wanted, wanted))
+      this.#outlook = new Outlook(this.layouts.catalog, layout, wanted)
+    return this.#outlook
+  }
+
+  /** Makes a call outside any transaction. `body` is run again if it throws `IndexAwaited`. */
+  async call<T>(
+    scope: Scope,
+    access: Access,
+    declared: readonly Declaration[],
+    body: (scope: Scope) => Promise<T>,
+  ): Promise<T> {
+    const { builder, declarations, layouts } = this
+    let own: BuildJob | undefined
+    let needed: BuildJob | undefined
+    const inOrder = async (held: Scope): Promise<T> => {
+      own = await this.#admit(held, access.writes, declared)
+      try {
+        return await body(held)
+      } catch (error) {
+        if (!(error instanceof IndexAwaited)) throw error
+        declarations.checkNoneFailed(declared)
+        needed = own ?? builder.jobFor(declared) ?? builder.start({ declared })
+        const { done } = needed
+        // Later writes must not overtake a write. A read gets out of their way.
+        if (
+          !(await held.step(() =>
+            access.writes ? done.then(() => true) : within(own ? 0 : PATIENCE_MS, done),
+          ))
+        )
+          throw error
+        return body(held)
+      }
+    }
+    const [outcome] = await Promise.allSettled([scope.hold(access, inOrder)])
+    if (outcome.status === 'rejected' && needed) {
+      await scope.step(() => needed?.done)
+      if (outcome.reason instanceof IndexAwaited) return body(scope)
+    }
+    if (outcome.status === 'rejected' && hasCode(outcome.reason, 'NOT_INDEXED'))
+      declarations.checkNoneFailed(declared)
+    try {
+      if (own) await scope.step(() => own?.done)
+    } catch (error) {
+      // A write that has been made must not be reported as failed.
+      if (!access.writes) throw error
+      layouts.database.plugins.warn(error)
+    }
+    if (outcome.status === 'rejected') throw outcome.reason
+    return outcome.value
+  }
+
+  /** Waits for as much of the build as a call must. Returns the job if this call set it off, and it is not over. */
+  async #admit(
+    scope: Scope,
+    writes: boolean,
+    declared: readonly Declaration[],
+  ): Promise<BuildJob | undefined> {
+    const { builder, declarations, layouts } = this
+    while (declarations.unbuilt(declared).length > 0) {
+      if (!builder.jobFor(declared)) {
+        const status = await scope.step(() => builder.statusOf(declared))
+        if (status === 'built' || (status === 'elsewhere' && !this.#binds(layouts.last, declared, writes)))
+          break
+        // Earlier writes may be what makes the documents fit.
+        await scope.read({ name: layouts.target }, () => {})
+        if (declarations.unbuilt(declared).length === 0) break
+      }
+      const shared = builder.jobFor(declared)
+      const job = shared ?? builder.start({ declared })
+      const ending = shared ? settled(job.done) : job.done
+      const isOver = await scope.step(async () => {
+        await job.begun
+        if (!builder.isRunning(job) || this.#binds(layouts.last, declared, writes))
+          return ending.then(() => true)
+        return shared ? false : within(PATIENCE_MS, ending)
+      })
+      if (!isOver) return shared ? undefined : job
+    }
+    return undefined
+  }
+
+  /** Whether a call would mean something else after the build. Unless `reindex()` was called, it then waits. */
+  #binds(
+    layout: StorageLayout,
+    declared: readonly Declaration[],
+    writes: boolean,
+    transaction?: Transaction,
+  ): boolean {
+    if (this.declarations.unbuilt(declared, transaction).every((one) => this.#explicit.has(one))) return false
+    const outlook = this.outlook(layout, declared, transaction)
+    return outlook !== undefined && (outlook.changesValues || (writes && outlook.changesRules))
+  }
+
+  /** Makes a step of a transaction. That cannot wait for a build, so it builds for itself what it needs. */
+  async step<T>(
+    transaction: Transaction,
+    request: BuildRequest,
+    writes: boolean,
+    body: (layout: StorageLayout, outlook: Outlook | undefined) => MaybePromise<T>,
+  ): Promise<T> {
+    const { builder, declarations, layouts } = this
+    const { declared } = request
+    const { definition } = await layouts.peek(transaction.session, transaction)
+    const isUnderWay =
+      declarations.areBeingBuilt(definition, declared) || builder.jobFor(declared) !== undefined
+    if (isUnderWay && !this.#binds(layouts.last, declared, writes, transaction)) {
+      const layout = await builder.buildIn(transaction, { ...request, declared: [] })
+      const outlook = this.outlook(layout, declared, transaction)
+      try {
+        return await body(layout, outlook)
+      } catch (error) {
+        if (!(error instanceof IndexAwaited)) throw error
+      }
+    }
+    return body(await builder.buildIn(transaction, request), undefined)
+  }
+
+  /** Makes a change that needs no build, ahead of any job, and then builds the declarations as any call does. */
+  async changeAtOnce(scope: Scope, { declared, change }: BuildRequest): Promise<void> {
+    const { builder, layouts } = this
+    await scope.hold({ target: { name: layouts.target }, writes: true }, (held) =>
+      held.step(() => builder.changeAtOnce({ declared: [], change })),
+    )
+    if (declared.length > 0 && !builder.jobFor(declared))
+      await this.call(
+        scope,
+        { target: { name: layouts.target, keys: [] }, writes: false },
+        declared,
+        async () => {},
+      )
+  }
+
+  /** Begins a change that was asked for by name, in order with the model's writes. Await `done` in a step. */
+  begin(scope: Scope, request: BuildRequest): Promise<Pick<BuildJob, 'done'>> {
+    const target = { name: this.layouts.target }
+    if (scope.joinForWriting()) {
+      const build = async (transaction: Transaction): Promise<Pick<BuildJob, 'done'>> => {
+        const before = await this.layouts.peek(transaction.session, transaction)
+        const layout = await this.builder.buildIn(transaction, request)
+        return { done: Promise.resolve(layout.revision !== before.revision) }
+      }
+      return scope.write(target, build)
+    }
+    if (!request.change) for (const declaration of request.declared) this.#explicit.add(declaration)
+    return scope.hold({ target, writes: true }, async (held) => {
+      const job = this.builder.start(request)
+      await held.step(() => job.begun)
+      return { done: job.done }
+    })
+  }
+}
+
+/** Whether a promise is fulfilled in time. */
+async function within(milliseconds: number, promise: Promise<unknown>): Promise<boolean> {
+  const timer = new AbortController()
+  try {
+    return await Promise.race([
+      promise.then(() => true),
+      sleep(milliseconds, false, { signal: timer.signal }),
+    ])
+  } finally {
+    timer.abort()
+  }
+}

@@ -1,0 +1,213 @@
+import { setImmediate as breathe, setTimeout as sleep } from 'node:timers/promises'
+import type { Database } from '../../database/database.js'
+import type { Transaction } from '../../database/transaction.js'
+import type { Session } from '../../engine/session.js'
+import { hasCode } from '../../errors.js'
+import { BatchSizer } from '../../values/batches.js'
+import { type Build, sameJson } from '../schema/definition.js'
+import { type BuildCursor, type BuildLog, FIRST_CURSOR } from '../storage/build-log.js'
+import type { LayoutCache } from '../storage/layout-cache.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import { FillStep } from './fill-step.js'
+import { Filler, type OnProgress, published } from './filler.js'
+import { inExclusiveTransaction, inOwnTransaction, install } from './install.js'
+import { withoutUnneededParts } from './redefine.js'
+
+/** A build whose cursor stands still for so long has lost its process. */
+const ABANDONED_MS = 1500
+const WATCH_MS = 100
+/** A long transaction writes each page of a B-tree fewer times. */
+const LONGEST_SLICE_MS = 400
+/** While a writer waits for it, a transaction lasts this share of the build so far, within these bounds. */
+const CONTENDED_SLICE = { share: 1 / 60, least: 10, most: 100 }
+const SHORTEST_REST_MS = 10
+/** The last round runs under the model's lock, once it has no more keys than this, or after so many rounds. */
+const MOST_KEYS_AT_THE_END = 1000
+const MOST_ROUNDS = 12
+
+/** Tells a build that some process is carrying out from one that none is. */
+export class BuildWatch {
+  #seen = ''
+  #since = 0
+
+  isAbandoned({ id }: Build, cursor: BuildCursor | undefined): boolean {
+    const [seen, now] = [JSON.stringify([id, cursor]), performance.now()]
+    if (seen !== this.#seen) [this.#seen, this.#since] = [seen, now]
+    return now - this.#since >= ABANDONED_MS
+  }
+}
+
+/** The builds of one database take turns, so that a writer waits for one of them at most. */
+const lastSlices = new WeakMap<Database, Promise<unknown>>()
+
+/**
+ * Carries out a build while writes go on. Writers only log their keys. It reads all the documents, then those that
+ * were logged meanwhile, and so on, in short transactions. The last few it reads under the lock, and then publishes.
+ */
+export class OnlineBuild {
+  readonly #startedAt = performance.now()
+  readonly #sizer = new BatchSizer()
+  /** Where this process has left the cursor. If it is elsewhere, another process has taken over. */
+  #ownCursor: BuildCursor | undefined
+  #total: number | undefined
+
+  constructor(
+    readonly layouts: LayoutCache,
+    readonly watch: BuildWatch,
+    readonly id: string,
+    readonly onProgress: OnProgress | undefined,
+  ) {}
+
+  /**
+   * Resolves when the build is over, whoever ended it and however. `'own'` has just been begun by the caller. While
+   * another process is at it, this only watches. If that process is lost, it resumes a `'wanted'` build, and withdraws another.
+   */
+  async finish(role: 'own' | 'wanted' | 'other'): Promise<void> {
+    const { layouts } = this
+    const { session } = layouts.database
+    if (role === 'own') this.#ownCursor = FIRST_CURSOR
+    for (
+      let layout = await layouts.peek(session);
+      layout.buildLog?.build.id === this.id;
+      layout = await layouts.peek(session)
+    ) {
+      try {
+        const cursor = await layout.buildLog.cursor(session)
+        if (!sameJson(cursor, this.#ownCursor) && !this.watch.isAbandoned(layout.buildLog.build, cursor)) {
+          if (role === 'wanted' && cursor) await this.#report(session, layout, cursor.done)
+          await sleep(WATCH_MS)
+        } else if (role === 'other' || !cursor) await this.#withdraw()
+        else await this.#advance(layout, cursor)
+      } catch (error) {
+        // It can be resumed after these.
+        if (hasCode(error, 'BUSY', 'CONNECTION', 'CONFLICT', 'CLOSED', 'READONLY')) throw error
+        // Another process may have ended or changed the build, and dropped its tables.
+        if (hasCode(error, 'SQL') && !(await layouts.isCurrent(session, layout))) continue
+        await this.#withdraw().catch(() => {})
+        throw error
+      }
+    }
+    if (this.#total !== undefined)
+      this.onProgress?.({ model: layouts.model, done: this.#total, total: this.#total })
+  }
+
+  async #advance(layout: StorageLayout, cursor: BuildCursor): Promise<void> {
+    const { database } = layout
+    const filler = new Filler(layout, layout.buildLog?.build as Build)
+    const slice = (lastSlices.get(database) ?? Promise.resolve()).then(() =>
+      this.#slice(layout, filler, cursor),
+    )
+    lastSlices.set(
+      database,
+      slice.catch(() => {}),
+    )
+    if (!(await slice)) return
+    const end = this.#ownCursor as BuildCursor
+    if (end.round === 0) await filler.analyze(database.session, end.done)
+    this.#ownCursor = await inExclusiveTransaction(this.layouts, (transaction) =>
+      this.#endRound(transaction, layout, end),
+    )
+  }
+
+  /** Fills for a short while, and returns whether the round is over. */
+  async #slice(layout: StorageLayout, filler: Filler, from: BuildCursor): Promise<boolean> {
+    const { database, documents } = layout
+    const log = layout.buildLog as BuildLog
+    const { share, least, most } = CONTENDED_SLICE
+    const shortSlice = Math.min(Math.max((performance.now() - this.#startedAt) * share, least), most)
+    let isContended = false
+    const [cursor, isOver] = await inOwnTransaction(this.layouts, async (transaction) => {
+      const { session } = transaction
+      const beganAt = performance.now()
+      const isTimeUp = (): boolean => {
+        isContended ||= database.engine.hasWaitingWriter?.() ?? false
+        return performance.now() - beganAt > (isContended ? shortSlice : LONGEST_SLICE_MS)
+      }
+      if (!sameJson(await log.cursor(session, transaction.locksRows), from))
+        return [undefined, false] as const
+      const step = new FillStep(transaction, this.layouts, layout, filler)
+      const nextDocuments = documents.scanner(from.after, this.#sizer)
+      let [cursor, last]: [BuildCursor, string | undefined] = [from, '']
+      while (last !== undefined && !isTimeUp()) {
+        if (cursor.round > 0) last = await this.#refillSome(step, cursor)
+        else {
+          const batch = await nextDocuments(session)
+          await step.fill(batch, 0)
+          last = batch.at(-1)?.[0]
+          cursor = { ...cursor, done: cursor.done + batch.length }
+          await this.#report(session, layout, cursor.done)
+        }
+        cursor = { ...cursor, after: last ?? cursor.after }
+      }
+      await log.move(session, cursor)
+      return [cursor, last === undefined] as const
+    })
+    this.#ownCursor = cursor
+    // Others get the one writer's lock for a while, also those that do not make themselves known. Later rounds must outrun them.
+    const rest =
+      isContended && from.round === 0 ? Math.max(shortSlice / 2, SHORTEST_REST_MS) : SHORTEST_REST_MS
+    if (!database.engine.isConcurrent && !isOver) await sleep(rest)
+    return isOver
+  }
+
+  /** Returns the last key, if there were any. */
+  async #refillSome(step: FillStep, cursor: BuildCursor): Promise<string | undefined> {
+    const keys = await (step.layout.buildLog as BuildLog).keysAfter(
+      step.transaction.session,
+      cursor,
+      this.#sizer.size,
+    )
+    if (keys.length > 0) this.#sizer.adjust(await step.refill(keys, cursor.round))
+    await breathe()
+    return keys.at(-1)
+  }
+
+  /** With the lock, no write is under way. So the next round's keys are all logged, and later writes get a new number. */
+  async #endRound(
+    transaction: Transaction,
+    seen: StorageLayout,
+    end: BuildCursor,
+  ): Promise<BuildCursor | undefined> {
+    const { session } = transaction
+    const log = seen.buildLog as BuildLog
+    if (!sameJson(await log.cursor(session, transaction.locksRows), end)) return undefined
+    const layout = await this.layouts.lock(transaction, 'exclusive')
+    const { definition } = layout
+    const build = definition.building
+    if (build?.id !== this.id) return undefined
+    let cursor: BuildCursor = { ...end, round: build.round, after: '' }
+    const left = await log.keysAfter(session, cursor, MOST_KEYS_AT_THE_END + 1)
+    if (left.length > MOST_KEYS_AT_THE_END && build.round < MOST_ROUNDS) {
+      await log.move(session, cursor)
+      await install(transaction, this.layouts, {
+        ...definition,
+        building: { ...build, round: build.round + 1 },
+      })
+      return cursor
+    }
+    const step = new FillStep(transaction, this.layouts, layout, new Filler(layout, build))
+    for (;;) {
+      const last = await this.#refillSome(step, cursor)
+      if (last === undefined && cursor.after === '') break
+      cursor =
+        last === undefined ? { ...cursor, round: cursor.round + 1, after: '' } : { ...cursor, after: last }
+    }
+    await log.move(session, undefined)
+    await install(transaction, this.layouts, published(definition, build))
+    return undefined
+  }
+
+  #withdraw(): Promise<void> {
+    return inExclusiveTransaction(this.layouts, async (transaction) => {
+      const { definition } = await this.layouts.lock(transaction, 'exclusive')
+      if (definition.building?.id === this.id)
+        await install(transaction, this.layouts, withoutUnneededParts({ ...definition, building: undefined }))
+    })
+  }
+
+  async #report(session: Session, { documents, model }: StorageLayout, done: number): Promise<void> {
+    if (!this.onProgress) return
+    this.#total ??= await documents.count(session)
+    if (done > 0 && done < this.#total) this.onProgress({ model, done, total: this.#total })
+  }
+}

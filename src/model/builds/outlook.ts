@@ -1,0 +1,65 @@
+import { inDocument } from '../../errors.js'
+import { partsBeyond, partsOf } from '../indexes/kinds.js'
+import { noSideRows } from '../indexes/side-table.js'
+import type { Catalog } from '../schema/catalog.js'
+import { needsInflating, toUntaggedForm } from '../schema/conversions.js'
+import { type Definition, sameJson } from '../schema/definition.js'
+import type { Captured } from '../storage/document-writes.js'
+import { IndexAwaited, StorageLayout } from '../storage/storage-layout.js'
+import { buildFor, Filler } from './filler.js'
+
+/** What this process's declarations will change in a layout, for the calls that go on while they are built. */
+export class Outlook {
+  /** The layout without the fields that cannot be searched yet. */
+  readonly view: StorageLayout
+  /** Stored values will read differently. */
+  readonly changesValues: boolean
+  /** A write could be refused now and not then, or be a duplicate only then. */
+  readonly changesRules: boolean
+  readonly #filler: Filler | undefined
+
+  constructor(
+    catalog: Catalog,
+    readonly layout: StorageLayout,
+    readonly wanted: Definition,
+  ) {
+    const { definition, model } = layout
+    const missing = partsBeyond(partsOf(wanted, ''), definition.parts)
+    const isReady = (name: string): boolean =>
+      layout.columns.has(name) &&
+      !missing.some(
+        ({ kind, fields }) => kind !== 'unique' && fields.length === 1 && fields[0]?.name === name,
+      )
+    const awaited = wanted.fields.map(({ name }) => name).filter((name) => !isReady(name))
+    this.view = new StorageLayout(catalog, model, layout, { awaited })
+    this.changesValues = !sameJson(
+      definition.types.filter(needsInflating),
+      wanted.types.filter(needsInflating),
+    )
+    this.changesRules =
+      missing.some(({ kind }) => kind === 'unique') ||
+      partsBeyond(definition.parts, partsOf(wanted, '')).some(({ fields }) => fields.length > 0) ||
+      definition.types.some((type) => !wanted.types.some((other) => sameJson(type, other)))
+    const build = buildFor(definition, wanted, false)
+    this.#filler = build && new Filler(layout, build, true)
+  }
+
+  /** Refuses entries that would make the build fail. */
+  check(entries: readonly Captured[]): void {
+    const filler = this.#filler
+    const { model, database, definition } = this.layout
+    for (const { key, stored } of entries) {
+      try {
+        const document = toUntaggedForm(stored, definition.types, database.types)
+        filler?.add(noSideRows(filler.tables), key, document)
+      } catch (error) {
+        throw inDocument(error, model, key)
+      }
+    }
+  }
+}
+
+/** For a call that needs every declaration to be built. */
+export function checkBuilt({ view, model }: StorageLayout): void {
+  if (view.awaited) throw new IndexAwaited(model)
+}

@@ -1,0 +1,262 @@
+import type { Target } from '../../database/lanes.js'
+import type { Scope } from '../../database/scope.js'
+import type { Transaction } from '../../database/transaction.js'
+import { documentName, StoreError } from '../../errors.js'
+import { EVERYTHING } from '../../search/query.js'
+import { decode } from '../../values/decode.js'
+import type { Clashes } from '../indexes/side-table.js'
+import {
+  type Captured,
+  clearDocuments,
+  deleteDocuments,
+  putDocuments,
+  settleClaims,
+  textOf,
+} from '../storage/document-writes.js'
+import { hasPassed, keptExpiry } from '../storage/expiry-table.js'
+import { purgeAll } from '../storage/purging.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import { etagOf, findDocument, getValue } from './entry-reads.js'
+import type { ModelContext } from './model-context.js'
+
+/** What must hold of the entry that a write replaces. */
+export interface Precondition {
+  ifAbsent?: boolean | undefined
+  ifMatch?: string | undefined
+}
+
+interface PutOptions {
+  precondition?: Precondition | undefined
+  /** From `judgingAtTheEnd`, for a part of a larger call. */
+  clashes?: Clashes | undefined
+}
+
+function targetOf(context: ModelContext, keys: readonly string[]): { target: Target } {
+  return { target: { name: context.tracker.target, keys } }
+}
+
+/** Returns how many were written, as a plug-in may skip some. */
+export function putEntries(
+  context: ModelContext,
+  scope: Scope,
+  entries: readonly Captured[],
+  { precondition, clashes }: PutOptions = {},
+): Promise<number> {
+  const put: Put = (scope, entries, clashesInCall) => {
+    const keys = entries.map(({ key }) => key)
+    const write = async (transaction: Transaction, layout: StorageLayout): Promise<number> => {
+      if (precondition) await check(transaction, layout, keys[0] as string, precondition)
+      await putDocuments(transaction, layout, entries, clashes ?? clashesInCall)
+      return entries.length
+    }
+    const expires = entries.some(({ expiresAt }) => typeof expiresAt === 'number')
+    const merging = mayMerge(context, keys, precondition)
+      ? {
+          kind: 'set',
+          item: entries,
+          entries: keys.length,
+          bytes: entries.reduce((sum, { bytes }) => sum + bytes, 0),
+          writeAll: putAll,
+        }
+      : undefined
+    return context.tracker.write(scope, keys, write, { expires, merging, entries })
+  }
+  return throughSetHandlers(context, scope, entries, put)
+}
+
+/** A larger call fills statements of its own. */
+const MOST_KEYS_MERGED = 64
+
+function mayMerge(
+  { tracker }: ModelContext,
+  keys: readonly string[],
+  precondition: Precondition | undefined,
+): boolean {
+  return tracker.database.engine.isConcurrent && !precondition && keys.length <= MOST_KEYS_MERGED
+}
+
+async function putAll(
+  transaction: Transaction,
+  layout: StorageLayout,
+  calls: readonly Captured[][],
+): Promise<number[]> {
+  await putDocuments(transaction, layout, calls.flat(), 'separate')
+  return calls.map(({ length }) => length)
+}
+
+async function deleteAll(
+  transaction: Transaction,
+  layout: StorageLayout,
+  calls: readonly string[][],
+): Promise<number[]> {
+  const found = new Set<string>()
+  await deleteDocuments(transaction, layout, calls.flat(), found)
+  return calls.map((keys) => keys.filter((key) => found.delete(key)).length)
+}
+
+/** Judges uniqueness on what all the writes of `work` leave. `scope` is their transaction. */
+export async function judgingAtTheEnd<T>(
+  context: ModelContext,
+  scope: Scope,
+  work: (clashes: Clashes) => Promise<T>,
+): Promise<T> {
+  const clashes: Clashes = new Set()
+  const result = await work(clashes)
+  await settleClashes(context, scope, clashes)
+  return result
+}
+
+export async function settleClashes(context: ModelContext, scope: Scope, clashes: Clashes): Promise<void> {
+  if (clashes.size === 0) return
+  await context.tracker.write(scope, [...clashes], (transaction, layout) =>
+    settleClaims(transaction, layout, clashes),
+  )
+}
+
+type Put = (scope: Scope, entries: readonly Captured[], clashes?: Clashes) => Promise<number>
+
+/** With handlers, the entries are written one by one, in a transaction that the handlers' own calls join. */
+export function throughSetHandlers(
+  context: ModelContext,
+  scope: Scope,
+  entries: readonly Captured[],
+  put: Put,
+): Promise<number> {
+  const { name: model, database } = context.tracker
+  if (!database.plugins.has('set')) return put(scope, entries)
+  const each = async (inner: Scope, clashes?: Clashes): Promise<number> => {
+    const capture = context.capturer(inner, { unwraps: false, validates: false })
+    let count = 0
+    for (const { key, stored, expiresAt } of entries) {
+      const event = { model, key, value: decode(stored, database.types) }
+      await database.plugins.around('set', event, async () => {
+        count += await put(inner, [capture(key, event.value, expiresAt) as Captured], clashes)
+      })
+    }
+    return count
+  }
+  const all = (inner: Scope): Promise<number> =>
+    entries.length > 1 ? judgingAtTheEnd(context, inner, (clashes) => each(inner, clashes)) : each(inner)
+  return context.tracker.transaction(
+    scope,
+    all,
+    targetOf(
+      context,
+      entries.map(({ key }) => key),
+    ),
+  )
+}
+
+export function deleteKeys(
+  context: ModelContext,
+  scope: Scope,
+  keys: readonly string[],
+  precondition?: Precondition,
+): Promise<number> {
+  const { name: model, database } = context.tracker
+  const write = (scope: Scope, keys: readonly string[]): Promise<number> => {
+    const remove = async (transaction: Transaction, layout: StorageLayout): Promise<number> => {
+      if (precondition) await check(transaction, layout, keys[0] as string, precondition)
+      return deleteDocuments(transaction, layout, keys)
+    }
+    const merging = mayMerge(context, keys, precondition)
+      ? { kind: 'delete', item: keys, entries: keys.length, bytes: 0, writeAll: deleteAll }
+      : undefined
+    return context.tracker.write(scope, keys, remove, { merging })
+  }
+  if (!database.plugins.has('delete')) return write(scope, keys)
+  const each = async (inner: Scope): Promise<number> => {
+    let count = 0
+    for (const key of keys) {
+      await database.plugins.around('delete', { model, key }, async () => {
+        count += await write(inner, [key])
+      })
+    }
+    return count
+  }
+  return context.tracker.transaction(scope, each, targetOf(context, keys))
+}
+
+async function check(
+  transaction: Transaction,
+  layout: StorageLayout,
+  key: string,
+  { ifAbsent, ifMatch }: Precondition,
+): Promise<void> {
+  const { model, documents } = layout
+  const text = (await documents.lock(transaction, [key])).get(key)?.[1]
+  if (ifAbsent ? text === undefined : text !== undefined && etagOf(text) === ifMatch) return
+  const fault = ifAbsent
+    ? 'It exists already'
+    : `It has ${text === undefined ? 'gone' : 'changed'} since it was read`
+  throw new StoreError(
+    'CONFLICT',
+    `${documentName(model, key)}: ${fault}. Read it again, and decide afresh.`,
+    { model, key },
+  )
+}
+
+export function clearModel(context: ModelContext, scope: Scope): Promise<number> {
+  const { tracker, selects } = context
+  const { plugins, changes } = tracker.database
+  if (!plugins.has('delete') && !changes.areWanted(tracker.name)) {
+    return tracker.write(scope, undefined, clearDocuments, {
+      exclusive: true,
+    })
+  }
+  const byKeys = async (inner: Scope): Promise<number> => {
+    const list = async (transaction: Transaction, layout: StorageLayout): Promise<unknown[]> => {
+      await purgeAll(transaction, layout)
+      return selects.column(transaction.session, layout, EVERYTHING, 'keys')
+    }
+    return deleteKeys(
+      context,
+      inner,
+      (await tracker.write(inner, undefined, list, { exclusive: true })) as string[],
+    )
+  }
+  return tracker.transaction(scope, byKeys, { target: { name: tracker.target } })
+}
+
+/** A callback that changes its argument and forgets to return it must not pass for one that deletes. */
+export function replacement<T>(value: T, call: string): T {
+  if (value !== undefined) return value
+  throw new StoreError('INVALID_VALUE', `The callback of ${call} returned undefined. Return the new value.`)
+}
+
+export function updateEntry(
+  context: ModelContext,
+  scope: Scope,
+  key: string,
+  change: (value: unknown) => unknown,
+): Promise<unknown> {
+  const update = async (inner: Scope): Promise<unknown> => {
+    const { layout, document } = await findDocument(context, inner, key)
+    const value = replacement(await change(await context.present(layout, key, document?.[1])), 'update()')
+    const entry = await context.capturer(inner)(key, value, document && keptExpiry(document[2]))
+    await putEntries(context, inner, [entry])
+    const mayDiffer =
+      context.schema ||
+      context.tracker.database.plugins.has('set') ||
+      context.tracker.expectedTypes(inner.bound).length > 0
+    if (!mayDiffer) return value
+    const stored = await getValue(context, inner, key)
+    const hasExpired = stored === undefined && hasPassed(document?.[2])
+    return hasExpired ? context.wrapped(key, layout.read(key, textOf(layout, entry))) : stored
+  }
+  return context.tracker.transaction(scope, update, targetOf(context, [key]))
+}
+
+export function touchEntry(
+  context: ModelContext,
+  scope: Scope,
+  key: string,
+  expiresAt: number | undefined,
+): Promise<boolean> {
+  const touch = async (transaction: Transaction, { documents, expiry }: StorageLayout): Promise<boolean> => {
+    if (!(await documents.lock(transaction, [key])).has(key)) return false
+    await expiry?.record(transaction.session, [{ key, expiresAt }])
+    return true
+  }
+  return context.tracker.write(scope, [key], touch, { expires: expiresAt !== undefined })
+}

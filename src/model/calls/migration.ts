@@ -1,0 +1,67 @@
+import type { Scope } from '../../database/scope.js'
+import { type Definition, NO_DEFINITION } from '../schema/definition.js'
+import { type Captured, putDocuments } from '../storage/document-writes.js'
+import { keptExpiry } from '../storage/expiry-table.js'
+import { purgeAll } from '../storage/purging.js'
+import { StorageLayout } from '../storage/storage-layout.js'
+import { replacement, throughSetHandlers } from './entry-writes.js'
+import type { ModelContext } from './model-context.js'
+
+/** Rewrites every document, unless a migration of that name has. Returns whether it did. */
+export function migrate(
+  context: ModelContext,
+  scope: Scope,
+  name: string,
+  change: (data: unknown, key: string) => unknown,
+  validates: boolean,
+): Promise<boolean> {
+  const { tracker } = context
+  const target = { name: tracker.target }
+  const hasRun = ({ definition }: StorageLayout): boolean => definition.migrations?.includes(name) ?? false
+
+  const run = async (inner: Scope): Promise<boolean> => {
+    const [before, unindexed] = await inner.write(target, async (transaction) => {
+      const layout = await tracker.layouts.lock(transaction, 'exclusive')
+      await purgeAll(transaction, layout)
+      // The indexes are rebuilt afterwards, so a document need fit only the new declarations.
+      const { declarations } = tracker
+      if (!hasRun(layout)) declarations.resumePostponed()
+      const { types, expires } = declarations.appliedTo(layout.definition, declarations.list, transaction)
+      const definition = { ...NO_DEFINITION, types, expires }
+      return [
+        layout,
+        new StorageLayout(tracker.catalog, tracker.name, { revision: layout.revision, definition }),
+      ] as const
+    })
+    if (hasRun(before)) return false
+
+    const capture = context.capturer(inner, { unwraps: false, validates })
+    const put = (scope: Scope, entries: readonly Captured[]): Promise<number> =>
+      scope.write(target, (transaction) =>
+        putDocuments(transaction, unindexed, entries).then(() => entries.length),
+      )
+    const nextBatch = before.documents.scanner()
+    for (;;) {
+      const batch = await inner.read(undefined, nextBatch)
+      if (batch.length === 0) break
+      const entries: Captured[] = []
+      for (const [key, text, time] of batch) {
+        const changed = await change(await context.throughPlugins(before, key, text), key)
+        entries.push(await capture(key, replacement(changed, 'migrate()'), keptExpiry(time)))
+      }
+      await throughSetHandlers(context, inner, entries, put)
+    }
+    const recorded = (definition: Definition): Definition => ({
+      ...definition,
+      migrations: [...(definition.migrations ?? []), name],
+    })
+    await tracker.redefine(inner, { change: recorded, isWhole: true, areRewritten: true })
+    return true
+  }
+  return scope.hold({ target, writes: true }, async (held) => {
+    // On most starts it has run, which needs no lock to see.
+    if (hasRun(await tracker.stored(held))) return false
+    held.joinForWriting()
+    return held.transaction(run, { target })
+  })
+}

@@ -1,0 +1,97 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
+import type { Scope } from '../../database/scope.js'
+import type { MaybePromise } from '../../engine/session.js'
+import { inDocument } from '../../errors.js'
+import { encode } from '../../values/encode.js'
+import type { Untyped } from '../../values/objects.js'
+import type { SelectRunner } from '../query/select-runner.js'
+import { withDefinedTypesDeflated } from '../schema/conversions.js'
+import type { PathType } from '../schema/definition.js'
+import { validated } from '../schema/validation.js'
+import type { Captured } from '../storage/document-writes.js'
+import type { ExpiresAt } from '../storage/expiry-table.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import type { LayoutTracker } from './layout-tracker.js'
+
+/** Turns plain data into your class's instances, and back. */
+export interface Wrapper<Data = Untyped, Instance = Untyped> {
+  wrap(data: Data, key: string): Instance
+  unwrap(instance: Instance): Data
+}
+
+/** Copies a value as it is now. Only an asynchronous schema makes it return a promise. */
+export type Capture = (key: string, value: unknown, expiresAt?: ExpiresAt) => MaybePromise<Captured>
+
+/** What all the handles on one model share, and the way between users' values and documents. */
+export class ModelContext {
+  wrapper: Wrapper | undefined
+  schema: StandardSchemaV1 | undefined
+  /** Whether each schema that has been run has ever given a promise. */
+  readonly #isAsynchronous = new WeakMap<StandardSchemaV1, boolean>()
+
+  constructor(
+    readonly tracker: LayoutTracker,
+    readonly selects: SelectRunner,
+  ) {}
+
+  get readsPlainData(): boolean {
+    return !this.wrapper && !this.hasGetHandlers
+  }
+
+  get hasGetHandlers(): boolean {
+    return this.tracker.database.plugins.has('get')
+  }
+
+  get mayValidateLater(): boolean {
+    return this.schema !== undefined && this.#isAsynchronous.get(this.schema) !== false
+  }
+
+  capturer(scope: Scope, { unwraps = true, validates = true } = {}): Capture {
+    const { name, database } = this.tracker
+    const wrapper = unwraps ? this.wrapper : undefined
+    const schema = validates ? this.schema : undefined
+    const pathTypes = this.tracker.expectedTypes(scope.joinForWriting())
+    return (key, value, expiresAt) => {
+      if (scope.bound) scope.moved()
+      try {
+        const data: unknown = wrapper && value !== undefined ? wrapper.unwrap(value) : value
+        if (!schema) return this.#copy(key, data, expiresAt, pathTypes)
+        const valid = validated(schema, data, database.types)
+        if (!this.#isAsynchronous.get(schema)) this.#isAsynchronous.set(schema, valid instanceof Promise)
+        if (!(valid instanceof Promise)) return this.#copy(key, valid.value, expiresAt, pathTypes)
+        return valid
+          .then(({ value }) => this.#copy(key, value, expiresAt, pathTypes))
+          .catch((error) => Promise.reject(inDocument(error, name, key)))
+      } catch (error) {
+        throw inDocument(error, name, key)
+      }
+    }
+  }
+
+  #copy(key: string, data: unknown, expiresAt: ExpiresAt, pathTypes: readonly PathType[]): Captured {
+    const { types, settings } = this.tracker.database
+    const { stored, bytes } = encode(
+      withDefinedTypesDeflated(data, pathTypes, types),
+      types,
+      settings.maxValueBytes,
+    )
+    return { key, stored, bytes, expiresAt }
+  }
+
+  /** A document as its reader gets it. Only a plug-in makes it return a promise. */
+  present(layout: StorageLayout, key: string, text: string | undefined): unknown {
+    if (!this.hasGetHandlers) return text === undefined ? text : this.wrapped(key, layout.read(key, text))
+    return this.throughPlugins(layout, key, text).then((data) => this.wrapped(key, data))
+  }
+
+  throughPlugins(layout: StorageLayout, key: string, text: string | undefined): Promise<unknown> {
+    const { name, database } = this.tracker
+    return database.plugins.around('get', { model: name, key }, () =>
+      text === undefined ? text : layout.read(key, text),
+    )
+  }
+
+  wrapped(key: string, data: unknown): unknown {
+    return this.wrapper && data !== undefined ? this.wrapper.wrap(data, key) : data
+  }
+}

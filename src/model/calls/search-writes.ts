@@ -1,0 +1,90 @@
+import type { Scope } from '../../database/scope.js'
+import { isWindowed, type Query } from '../../search/query.js'
+import { rewriteAll } from '../../search/walk.js'
+import { chunksOf } from '../../values/batches.js'
+import { DocumentTest, Subject } from '../query/document-test.js'
+import { Select } from '../query/select.js'
+import { sameJson } from '../schema/definition.js'
+import type { Captured } from '../storage/document-writes.js'
+import { keptExpiry } from '../storage/expiry-table.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import { purge } from '../storage/write.js'
+import { deleteKeys, judgingAtTheEnd, putEntries, replacement } from './entry-writes.js'
+import { type Found, Matches, type Row } from './matches.js'
+import type { ModelContext } from './model-context.js'
+
+export function deleteMatches(context: ModelContext, scope: Scope, query: Query): Promise<number> {
+  return inTransaction(context, scope, query, async (inner) => {
+    await purgeMatches(context, inner, query)
+    let count = 0
+    for await (const { rows } of trueMatches(context, inner, query))
+      count += await deleteKeys(
+        context,
+        inner,
+        rows.map(([key]) => key),
+      )
+    return count
+  })
+}
+
+export function updateMatches(
+  context: ModelContext,
+  scope: Scope,
+  query: Query,
+  change: (item: unknown, key: string) => unknown,
+): Promise<number> {
+  return inTransaction(context, scope, query, (inner) =>
+    judgingAtTheEnd(context, inner, (clashes) =>
+      rewriteAll(inner, trueMatches(context, inner, query), ({ layout, rows, times }) => {
+        const capture = context.capturer(inner)
+        return {
+          matches: rows,
+          change: async ([key, text]: Row) => {
+            const changed = await change(await context.present(layout, key, text), key)
+            return capture(key, replacement(changed, 'update()'), keptExpiry(times?.get(key)))
+          },
+          write: (entries: Captured[]) => putEntries(context, inner, entries, { clashes }),
+        }
+      }),
+    ),
+  )
+}
+
+function inTransaction(
+  { tracker }: ModelContext,
+  scope: Scope,
+  query: Query,
+  work: (inner: Scope) => Promise<number>,
+): Promise<number> {
+  const check = (layout: StorageLayout): unknown => new Select(layout, query, 'count')
+  return tracker.transaction(scope, work, { target: { name: tracker.target } }, check)
+}
+
+/** Another program may have changed a document and not its index rows, so the document has the last word. */
+async function* trueMatches(context: ModelContext, scope: Scope, query: Query): AsyncGenerator<Found> {
+  const order = isWindowed(query) ? query.order : []
+  for await (const found of new Matches(context, scope).batches(query, { order, withTimes: true })) {
+    const test = new DocumentTest(found.layout, { ...query, order })
+    yield {
+      ...found,
+      rows: found.rows.filter(([key, text, ...position]) =>
+        sameJson(test.positionOf(new Subject(found.layout, key, text)), position),
+      ),
+    }
+  }
+}
+
+/** What has expired by this process's clock may be alive by another's, and must go all the same. */
+async function purgeMatches(context: ModelContext, scope: Scope, query: Query): Promise<void> {
+  const { tracker, selects } = context
+  if (!(await tracker.layoutFor(scope)).expiry) return
+  const limit =
+    query.limit === undefined ? undefined : Math.min(query.offset + query.limit, Number.MAX_SAFE_INTEGER)
+  const expired = await tracker.read(scope, [], async ({ session, layout }) =>
+    (await layout.expiry?.dueKeys(session, 'few'))?.length
+      ? selects.column(session, layout, { ...query, offset: 0, limit, findsExpired: true }, 'keys')
+      : [],
+  )
+  for (const keys of chunksOf(expired as string[]))
+    await tracker.write(scope, keys, (transaction, layout) => purge(transaction, layout, keys))
+}

@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto'
+import type { Dialect } from '../../engine/dialect.js'
+import { RESERVED_PREFIX } from '../../values/names.js'
+import { getOrAdd } from '../../values/objects.js'
+import type { IndexPart, Structure } from '../schema/definition.js'
+import { ELEMENTS_INDEX } from './elements-index.js'
+import { IndexedField } from './indexed-field.js'
+import type { IndexKind, SideTable } from './side-table.js'
+import { UNIQUE_INDEX } from './unique-index.js'
+import { VALUES_INDEX } from './values-index.js'
+
+const KINDS: Record<string, IndexKind> = {
+  values: VALUES_INDEX,
+  elements: ELEMENTS_INDEX,
+  unique: UNIQUE_INDEX,
+}
+
+/** Starts the name of every side table that a model has had. Model names never become SQL. */
+export function sideTablePrefix(model: string): string {
+  return `${RESERVED_PREFIX}Index_${createHash('sha256').update(model).digest('hex').slice(0, 16)}_`
+}
+
+/** All that a structure needs, as the one build `id` would lay it out. */
+export function partsOf(structure: Structure, id: string): IndexPart[] {
+  return Object.entries(KINDS).flatMap(([kind, index]) =>
+    index.partsOf(structure, id).map((part) => ({ kind, ...part })),
+  )
+}
+
+/** Those of the parts that hold the same as none of the others, wherever those are kept. */
+export function partsBeyond(parts: readonly IndexPart[], others: readonly IndexPart[]): IndexPart[] {
+  const contentOf = ({ kind, fields }: IndexPart): string =>
+    JSON.stringify([kind, fields.map(({ name, path, multi, isa }) => [name, path, multi, isa])])
+  const known = new Set(others.map(contentOf))
+  return parts.filter((part) => !known.has(contentOf(part)))
+}
+
+/** Those of the parts that any of the structures needs. */
+export function partsNeeded(parts: readonly IndexPart[], ...structures: Structure[]): IndexPart[] {
+  const unneeded = partsBeyond(
+    parts,
+    structures.flatMap((structure) => partsOf(structure, '')),
+  )
+  return parts.filter((part) => !unneeded.includes(part))
+}
+
+export function sideTablesOf(dialect: Dialect, model: string, parts: readonly IndexPart[]): SideTable[] {
+  const byTable = new Map<string, IndexPart[]>()
+  for (const part of parts) getOrAdd(byTable, part.table, (): IndexPart[] => []).push(part)
+  return Array.from(byTable.values(), (own) => {
+    const { kind, table } = own[0] as IndexPart
+    const name = sideTablePrefix(model) + table
+    const fields = own.map((part) =>
+      part.fields.map((field) => new IndexedField(field, model, name, dialect)),
+    )
+    return (KINDS[kind] as IndexKind).tableFor(dialect, name, fields)
+  })
+}

@@ -1,0 +1,54 @@
+import { type Condition, conjuncts, type Logic, type Query, type Test } from '../../search/query.js'
+import type { ClaimsTable } from '../indexes/unique-index.js'
+import { KEY, keyOperand } from '../query/key-column.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+
+/** Entries named by their keys, or by values that only one entry can hold. */
+export interface NamedEntries {
+  readonly keys: readonly string[]
+  readonly claims: readonly [table: ClaimsTable, values: string[]][]
+}
+
+/** A batch of an iteration must count as named. */
+const MOST_NAMED = 1024
+
+/** The only entries that can ever match, if the conditions name them. */
+export function namedEntries(layout: StorageLayout, { conditions }: Query): NamedEntries | undefined {
+  return namedByAll(layout, conditions)
+}
+
+function namedByAll(layout: StorageLayout, conditions: readonly Condition[]): NamedEntries | undefined {
+  const listed = listedValues(conditions)
+  const keys = listed.get(KEY)?.map(keyOperand)
+  if (keys) return { keys: keys.filter((key) => key !== ''), claims: [] }
+  for (const table of layout.claimsTables) {
+    const lists = table.fields.map(({ definition: { name } }) =>
+      listed.get(name)?.map((operand) => layout.columns.get(name)?.sortKeyOf(operand) as string),
+    )
+    if (lists.reduce((count, list) => count * (list?.length ?? Number.NaN), 1) <= MOST_NAMED)
+      return { keys: [], claims: [[table, table.valuesFor(lists as string[][])]] }
+  }
+  for (const part of conditions.flatMap(conjuncts)) {
+    if (part.kind !== 'or') continue
+    const named = part.parts.map((one) => namedByAll(layout, [one]))
+    if (named.every((one) => one !== undefined))
+      return { keys: named.flatMap(({ keys }) => keys), claims: named.flatMap(({ claims }) => claims) }
+  }
+  return undefined
+}
+
+/** For each field that must equal one of a few values: those values. */
+export function listedValues(conditions: readonly Condition[]): Map<string, readonly unknown[]> {
+  const listed = new Map<string, readonly unknown[]>()
+  for (const part of conditions.flatMap(conjuncts)) {
+    if (part.kind !== 'field' || listed.has(part.field)) continue
+    const operands = conjuncts(part.test).map(equalTo).find(Boolean)
+    if (operands && operands.length <= MOST_NAMED) listed.set(part.field, operands)
+  }
+  return listed
+}
+
+function equalTo(test: Logic<Test>): readonly unknown[] | undefined {
+  if (test.kind === 'in') return test.operands
+  return test.kind === 'compare' && test.operator === '=' ? [test.operand] : undefined
+}

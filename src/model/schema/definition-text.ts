@@ -1,0 +1,78 @@
+import { CATALOG } from '../../database/format.js'
+import { quote, StoreError } from '../../errors.js'
+import { MAX_INDEXES } from '../../values/limits.js'
+import { partsOf } from '../indexes/kinds.js'
+import { type Definition, type FieldDefinition, type IndexDefinition, sameJson } from './definition.js'
+
+/** What this release knows of. A definition that requires anything else is refused. */
+const FEATURES = ['parts', 'online-build']
+
+/**
+ * The first release knows only the plain layout, and overlooks `requires`. A multi-entry field without a table
+ * makes its every write fail, and that field in a compound index makes it refuse to rebuild.
+ */
+const GUARD: FieldDefinition = { name: '(upgrade dbix-nosql)', path: [], multi: true }
+const GUARD_INDEX: IndexDefinition = { fields: [GUARD.name, GUARD.name], unique: false }
+
+/** It overlooks `version` too. More indexes than it allows leave it its writes, and no change of declarations. */
+function versionGuards({ name }: FieldDefinition): IndexDefinition[] {
+  return new Array(MAX_INDEXES + 1).fill({ fields: [name, name], unique: false })
+}
+
+function isGuard({ fields }: IndexDefinition): boolean {
+  return fields[0] === fields[1]
+}
+
+/** A definition as the catalog stores it. `docs/storage.md` gives the form. */
+export function definitionText(definition: Definition): string {
+  const { types, fields, indexes, parts, building, version, expires, migrations, unmigrated } = definition
+  const build = parts[0]?.table.split('_')[0]
+  const common = { types, version, expires, migrations, unmigrated }
+  const isPlain = sameJson(parts, partsOf(definition, build ?? ''))
+  if (isPlain && !building) {
+    const guards = version === undefined ? [] : versionGuards(fields[0] ?? GUARD)
+    return JSON.stringify({ ...common, fields, indexes: [...indexes, ...guards], build, requires: [] })
+  }
+
+  // It can still search the fields of one build. The last guard lies beyond any table that a build can have had.
+  const known = parts.filter(({ table }) => table.split('_')[0] === build && parts[0]?.table === build)
+  const singles = known.flatMap((part) =>
+    part.kind !== 'unique' && part.fields.length === 1 ? part.fields : [],
+  )
+  const visible = Array.from({ length: MAX_INDEXES + 1 }, (_, at) => {
+    const name = singles.find(({ position }) => position === at)?.name
+    return fields.find((field) => field.name === name) ?? GUARD
+  })
+  const isVisible = (name: string): boolean => visible.some((field) => field.name === name)
+  return JSON.stringify({
+    ...common,
+    fields: visible,
+    indexes: [...indexes.filter((index) => index.fields.every(isVisible)), GUARD_INDEX],
+    build: known.length > 0 ? build : 'none',
+    requires: building ? FEATURES : ['parts'],
+    layout: { fields, indexes, parts, building },
+  })
+}
+
+export function parseDefinition(model: string, text: string): Definition {
+  let unknown: string[]
+  try {
+    const { requires = [], build, layout, ...stored } = JSON.parse(text)
+    unknown = requires.filter((feature: string) => !FEATURES.includes(feature))
+    if (unknown.length === 0) {
+      stored.indexes = stored.indexes.filter((index: IndexDefinition) => !isGuard(index))
+      const definition = { ...stored, ...(layout ?? { parts: partsOf(stored, build) }) }
+      if ([definition.types, definition.fields, definition.indexes, definition.parts].every(Array.isArray))
+        return definition
+      throw new Error('a list is missing')
+    }
+  } catch (cause) {
+    const message =
+      `The row of ${quote(model)} in ${CATALOG} is damaged. Do not delete it, or migrations would run again. Restore ` +
+      'it from a backup. Or set its definition to {"types":[],"fields":[],"indexes":[],"expires":true,"migrations":[]}, ' +
+      'with the names of those that have run in the last list, and declare the types and indexes again.'
+    throw new StoreError('CORRUPT', message, { cause, model })
+  }
+  const message = `Model ${quote(model)} requires ${unknown.map(quote).join(' and ')}, which this release lacks. Upgrade dbix-nosql.`
+  throw new StoreError('UNSUPPORTED', message, { model })
+}

@@ -1,0 +1,81 @@
+import { quote, StoreError } from '../../errors.js'
+import { invalidQuery } from '../../search/parse-where.js'
+import { sideTablesOf } from '../indexes/kinds.js'
+import type { SideTable } from '../indexes/side-table.js'
+import { ClaimsTable } from '../indexes/unique-index.js'
+import { ValuesTable } from '../indexes/values-index.js'
+import { FieldColumn } from '../query/field-column.js'
+import type { Catalog, CatalogEntry } from '../schema/catalog.js'
+import type { PathType } from '../schema/definition.js'
+import { BuildLog } from './build-log.js'
+import { DocumentTable } from './document-table.js'
+import { ModelRevision } from './model-revision.js'
+
+let layouts = 0
+
+/** How declarations that the database lacks change what this process sees. */
+interface View {
+  /** A read-only store cannot build its declarations, but converts what it reads by them. */
+  readonly types?: readonly PathType[]
+  /** While they are being built: the fields that they add or change, which cannot be searched yet. */
+  readonly awaited?: readonly string[]
+}
+
+/** A call needs an index that is being built. It is made again afterwards, and its caller never sees this. */
+export class IndexAwaited extends StoreError {
+  constructor(model: string) {
+    super('NOT_INDEXED', `The indexes of ${quote(model)} are being built.`, { model })
+  }
+}
+
+/** A revision of a model with the tables that hold it, and their statements. */
+export class StorageLayout extends ModelRevision {
+  /** Tells this layout's statements from those of any other. */
+  readonly id: string = `${layouts++} `
+  readonly documents: DocumentTable = new DocumentTable(this)
+  readonly sideTables: readonly SideTable[] = sideTablesOf(
+    this.database.dialect,
+    this.model,
+    this.definition.parts,
+  )
+  readonly claimsTables: readonly ClaimsTable[] = this.sideTables.filter(
+    (table) => table instanceof ClaimsTable,
+  )
+  readonly buildLog: BuildLog | undefined =
+    this.definition.building && new BuildLog(this.database.dialect, this.model, this.definition.building)
+  readonly columns: ReadonlyMap<string, FieldColumn>
+  /** The tables with a row for each document. */
+  readonly valuesTables: readonly ValuesTable[] = this.sideTables.filter(
+    (table) => table instanceof ValuesTable,
+  )
+
+  constructor(
+    catalog: Catalog,
+    model: string,
+    entry: CatalogEntry,
+    readonly view: View = {},
+  ) {
+    super(catalog, model, entry, view.types)
+    const isShown = (name: string): boolean =>
+      entry.definition.fields.some((field) => field.name === name) && !view.awaited?.includes(name)
+    this.columns = new Map(
+      this.sideTables
+        .flatMap(({ searchable }) => searchable)
+        .filter(({ definition }) => isShown(definition.name))
+        .map((field) => [field.definition.name, new FieldColumn(field, this.database.types)]),
+    )
+  }
+
+  column(name: string): FieldColumn {
+    const column = this.columns.get(name)
+    if (column) return column
+    if (this.view.awaited?.includes(name)) throw new IndexAwaited(this.model)
+    if (/^[-$]/.test(name))
+      throw invalidQuery(`${quote(name)} is not an operator here. Use -and, -or or -not.`)
+    const { model, database } = this
+    const fix = `store.model(${quote(model)}).index(${quote(name)})`
+    const where = database.settings.readonly ? ', in a store that is not read-only' : ''
+    const message = `The field ${quote(name)} has no index. Declare one${where}: ${fix}`
+    throw new StoreError('NOT_INDEXED', message, { model, field: name })
+  }
+}
