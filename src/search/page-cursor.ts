@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import { isExpression } from 'kysely'
 import { isPortableText } from '../values/names.js'
 import { invalidQuery } from './parse-where.js'
@@ -16,17 +16,17 @@ export interface Cursor {
 const SEAL_LENGTH = 16
 
 /** Safe in a URL: a seal, then the cursor as JSON. The seal is no secret; it shows a mix-up or damage. */
-export function writeCursor({ position, seen, hasFewTies }: Cursor, searcher: string, query: Query): string {
+export function writeCursor({ position, seen, hasFewTies }: Cursor, search: string): string {
   // The hint is a space, which a process of an earlier release overlooks.
   const body = Buffer.from(JSON.stringify([seen, ...position]) + (hasFewTies ? ' ' : '')).toString(
     'base64url',
   )
-  return seal(body, searcher, query) + body
+  return seal(body, search) + body
 }
 
-export function readCursor(text: unknown, searcher: string, query: Query, terms: number): Cursor {
+export function readCursor(text: unknown, search: string, terms: number): Cursor {
   const body = typeof text === 'string' ? text.slice(SEAL_LENGTH) : ''
-  const [seen, ...position] = text === seal(body, searcher, query) + body ? parsedList(body) : []
+  const [seen, ...position] = text === seal(body, search) + body ? parsedList(body) : []
   const isPlace = (one: unknown): one is string | null =>
     one === null || (typeof one === 'string' && isPortableText(one))
   if (
@@ -53,10 +53,14 @@ function parsedList(body: string): unknown[] {
   }
 }
 
-function seal(body: string, searcher: string, query: Query): string {
-  const search = JSON.stringify([searcher, query], (_, value: unknown) => {
+/** What a cursor is sealed to. */
+export function searchText(searcher: string, query: Query): string {
+  return JSON.stringify([searcher, query], (_, value: unknown) => {
     if (typeof value === 'bigint' || typeof value === 'number') return [String(value)]
     return isExpression(value) ? value.toOperationNode() : value
   })
-  return createHash('sha256').update(search).update(body).digest('base64url').slice(0, SEAL_LENGTH)
+}
+
+function seal(body: string, search: string): string {
+  return hash('sha256', search + body, 'base64url').slice(0, SEAL_LENGTH)
 }

@@ -1,4 +1,4 @@
-import { type Cursor, readCursor, writeCursor } from './page-cursor.js'
+import { type Cursor, readCursor, searchText, writeCursor } from './page-cursor.js'
 import { effectiveOrder } from './parse-order.js'
 import { type Comparison, type Condition, CursorValue, type OrderTerm, type Query } from './query.js'
 import type { Position, Searcher } from './searcher.js'
@@ -23,8 +23,8 @@ export async function readPage<Item>(
   { size, after }: PageOptions,
 ): Promise<Page<Item>> {
   const terms = effectiveOrder(query.order, searcher.identity)
-  const cursor =
-    after === undefined || after === null ? undefined : readCursor(after, searcher.name, query, terms.length)
+  const search = searchText(searcher.name, query)
+  const cursor = after === undefined || after === null ? undefined : readCursor(after, search, terms.length)
   const seen = cursor?.seen ?? 0
   // One more than the page shows whether there is another.
   const wanted = Math.min(size + 1, (query.limit ?? Infinity) - seen)
@@ -43,8 +43,7 @@ export async function readPage<Item>(
           seen: seen + size,
           hasFewTies: found[Math.max(0, size - FEW_TIES)]?.[1][0] !== last[1][0],
         },
-        searcher.name,
-        query,
+        search,
       ),
   }
 }

@@ -25,6 +25,8 @@ export interface UnionPath {
   /** For each part: the stretches that would do, if some part has several. Only a count can choose. */
   readonly choices?: readonly (readonly TreePath[])[] | undefined
   readonly stretch: readonly Condition[]
+  /** Whether the branches hold nothing but what meets the `or`, so that it needs no test. */
+  readonly isExact: boolean
   readonly order: 'none'
 }
 
@@ -131,8 +133,9 @@ export class AccessPaths {
   #unionPaths(): UnionPath[] {
     return this.conditions.flatMap((condition) => {
       if (condition.kind !== 'or' || condition.parts.length === 0) return []
-      const choices = disjuncts(condition).map((part) => {
-        const paths = narrowest(this.#treePaths(this.#split(part)).sort(byPromise))
+      const parts = disjuncts(condition).map((part) => this.#split(part))
+      const choices = parts.map((conditions) => {
+        const paths = narrowest(this.#treePaths(conditions).sort(byPromise))
         const named = paths.find((path) => this.#isNamed(path))
         return named ? [named] : paths
       })
@@ -141,7 +144,16 @@ export class AccessPaths {
       if (branches.length > MOST_BRANCHES && !isOneTable(branches)) return []
       const count = choices.flat().length
       const hasChoice = count > branches.length && count <= MOST_CHOICES
-      return { branches, choices: hasChoice ? choices : undefined, stretch: [condition], order: 'none' }
+      const isExact = choices.every((paths, at) =>
+        paths.every(({ stretch }) => stretch.length === parts[at]?.length),
+      )
+      return {
+        branches,
+        choices: hasChoice ? choices : undefined,
+        stretch: [condition],
+        isExact,
+        order: 'none',
+      }
     })
   }
 

@@ -39,9 +39,10 @@ export class MatchSql {
     const { path, conditions, terms } = route
     const columnOf = (field: string): Column => this.#tested(field)
     this.#path = path && new PathSql(layout, binder, path, path.order !== 'none' && terms[0]?.descending)
+    const implied = path && 'branches' in path && path.isExact ? path.stretch : []
     for (const condition of conditions) {
       if (this.#path?.met.includes(condition)) this.#path.bind(condition)
-      else this.#tests.push(binder.condition(condition, columnOf))
+      else if (!implied.includes(condition)) this.#tests.push(binder.condition(condition, columnOf))
     }
     if (route.within !== undefined) this.#path?.endBefore(route.within)
     this.#now = layout.expiry && binder.value(Date.now())

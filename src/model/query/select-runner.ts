@@ -28,7 +28,7 @@ export class SelectRunner {
   readonly #statements = new QuickLRU<string, Statement>({ maxSize: CACHED_SHAPES })
   readonly #firstTries = new QuickLRU<string, FirstTry>({ maxSize: CACHED_SHAPES })
   /** What the probes led to, for a search that is made again with the same operands. */
-  readonly #plans = new QuickLRU<string, Plan>({ maxSize: CACHED_SHAPES, maxAge: PLAN_KEPT_MS })
+  readonly #plans = new QuickLRU<string, [plan: Plan, keptUntil: number]>({ maxSize: CACHED_SHAPES })
   #shapes = 0
 
   column(session: Session, layout: StorageLayout, query: Query, output: Output): MaybePromise<unknown[]> {
@@ -80,12 +80,13 @@ export class SelectRunner {
       `${first.id} ${select.binder.values.slice(0, select.layout.expiry && -1).join('\0')}`
     const probe = async (): Promise<unknown[]> => {
       const [plan, rows] = await this.#tryRounds(session, select, plannerOf(select), form)
-      if (select.binder.isReusable) this.#plans.set(name(), plan)
+      if (select.binder.isReusable) this.#plans.set(name(), [plan, performance.now() + PLAN_KEPT_MS])
       first.hasPlans = true
       return rows
     }
-    const kept = first.hasPlans ? this.#plans.get(name()) : undefined
-    if (!kept && !statement) return probe()
+    const [kept, keptUntil = 0] = (first.hasPlans && this.#plans.get(name())) || []
+    // Where the first try has failed for these operands, it is not made again.
+    if (kept ? keptUntil < performance.now() : !statement) return probe()
     const found = kept
       ? session[form](...this.#compileAlong(select, kept))
       : session[form]((statement as Statement).sql, (statement as Statement).bind(select.binder.values))
@@ -105,8 +106,8 @@ export class SelectRunner {
     if (known) return known
     const plan = plannerOf(select).first
     const planned = plan && new Select(layout, query, output, plan.routes, byWholeKeys)
-    // A union has values of its own.
-    const fits = planned?.binder.values.length === binder.values.length
+    // A union has values of its own, in an order of its own.
+    const fits = planned && !plan.routes.some(({ path }) => path && 'branches' in path)
     known = {
       id: this.#shapes++,
       statement: fits ? new Statement(binder.dialect, sql`${planned.toSql()}`) : undefined,
