@@ -101,3 +101,24 @@ export function describe(value: unknown): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
+
+const warned = new Set<string>()
+
+/** For a slip that would otherwise be reported by every call. */
+export function warnOnce(message: string): void {
+  if (!warned.has(message)) process.emitWarning(message)
+  warned.add(message)
+}
+
+const withCaller = new WeakSet<object>()
+
+/** For the last handler of a call's promise, from where V8 can follow the awaits back to the user's code. */
+export function addCallerToStack(error: unknown): void {
+  // Several calls can fail with one error, whose stack must not grow with each.
+  if (!(error instanceof StoreError) || withCaller.has(error)) return
+  withCaller.add(error)
+  const here = { stack: '' }
+  Error.captureStackTrace(here)
+  const callers = String(here.stack).match(/\n +at async .*/g) ?? []
+  error.stack += callers.filter((line) => !error.stack?.includes(line)).join('')
+}

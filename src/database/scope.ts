@@ -2,7 +2,7 @@ import type { QueryResult } from 'kysely'
 import type { BeginOptions } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
 import type { MaybePromise, Parameters, Session } from '../engine/session.js'
-import { StoreError } from '../errors.js'
+import { addCallerToStack, StoreError } from '../errors.js'
 import type { Untyped } from '../values/objects.js'
 import { Call } from './call.js'
 import type { Access, Ticket } from './call-queue.js'
@@ -90,6 +90,7 @@ export class Scope {
         return value
       },
       (error) => {
+        addCallerToStack(error)
         database.plugins.report(error, call)
         calls.end(call)
         throw error

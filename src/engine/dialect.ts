@@ -54,6 +54,8 @@ export interface Dialect {
   joinFromList?(texts: readonly string[], table: Sql): [from: Sql, element: Sql]
   /** What `like` must be given to ignore the case of ASCII letters only, for a lower-case pattern. */
   likeSubject(text: Sql): Sql
+  /** Tests for literal text, which may be empty. */
+  readonly literal: Record<'contains' | 'endsWith', (text: Sql, part: Sql) => Sql>
   /** The number that a text stands for if it is an integer as `String` writes one, or else null. */
   integerIn(text: Sql): Sql
   /** A term of `order by` or of an index. Null is the least value. */

@@ -39,6 +39,8 @@ export interface ImportOptions extends CsvOptions {
   key?: string
   /** For a table: the columns by which a record replaces an existing row. */
   upsert?: string | readonly string[]
+  /** With `upsert`: a row keeps its values in the columns that the record lacks. */
+  merge?: boolean
   onProgress?: (progress: FileProgress) => void
 }
 
@@ -69,6 +71,7 @@ const OPTION_RULES: Record<keyof ImportOptions, Rule> = {
     accepts: (names) => [names].flat().every(A_STRING.accepts),
     expected: "a column's name, or an array of them",
   },
+  merge: A_BOOLEAN,
   delimiter: {
     accepts: (text) => typeof text === 'string' && /^[^"\r\n]$/.test(text),
     expected: 'one character, and no quote',
@@ -168,7 +171,12 @@ async function importInto(
   }
 }
 
-function sinkFor(target: Collection, { key, upsert }: ImportOptions): [Sink, Scope] {
+function sinkFor(target: Collection, { key, upsert, merge }: ImportOptions): [Sink, Scope] {
+  if (merge && [upsert ?? []].flat().length === 0)
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `${option('merge')} is for a table, and needs ${option('upsert')} to name the columns by which rows match.`,
+    )
   const [stray, kind] = target instanceof Model ? [upsert && 'upsert', 'table'] : [key && 'key', 'model']
   if (stray)
     throw new StoreError(
@@ -180,7 +188,7 @@ function sinkFor(target: Collection, { key, upsert }: ImportOptions): [Sink, Sco
     return [new ModelSink(context, key), scope]
   }
   const [context, scope] = Table.partsOf(target)
-  return [new TableSink(context, [upsert ?? []].flat()), scope]
+  return [new TableSink(context, [upsert ?? []].flat(), merge), scope]
 }
 
 /** Enough of the text to judge it by, with at least one line. */

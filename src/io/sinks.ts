@@ -132,6 +132,7 @@ export class TableSink implements Sink {
   constructor(
     readonly context: TableContext,
     readonly upsertBy: readonly string[],
+    readonly merge: boolean | undefined,
   ) {}
 
   async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
@@ -171,6 +172,7 @@ export class TableSink implements Sink {
   }
 
   write(scope: Scope, rows: readonly PlainObject[]): Promise<unknown> {
-    return new Table(this.context, scope)[this.upsertBy.length > 0 ? 'upsert' : 'insert'](rows)
+    const table = new Table(this.context, scope)
+    return this.upsertBy.length > 0 ? table.upsert(rows, { merge: this.merge }) : table.insert(rows)
   }
 }

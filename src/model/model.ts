@@ -1,11 +1,18 @@
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
 import type { MaybePromise } from '../engine/session.js'
+import {
+  type Edited,
+  editByCallback,
+  editByPatch,
+  type Patch,
+  type UpdateOptions,
+  type Validation,
+} from '../search/edits.js'
 import { EVERYTHING } from '../search/query.js'
 import { Search } from '../search/search.js'
 import type { FieldName, Where } from '../search/where.js'
 import {
-  A_BOOLEAN,
   A_FUNCTION,
   AN_ITERABLE,
   checkArgument,
@@ -18,16 +25,18 @@ import type { Untyped } from '../values/objects.js'
 import type { OnProgress } from './builds/filler.js'
 import { checkBuilt } from './builds/outlook.js'
 import { type Entry, getEntry, getValue, getValues, hasKey } from './calls/entry-reads.js'
-import { clearModel, deleteKeys, putEntries, touchEntry, updateEntry } from './calls/entry-writes.js'
+import { deleteKeys, putEntries, touchEntry, updateEntry } from './calls/entry-writes.js'
 import { migrate } from './calls/migration.js'
 import type { ModelContext, Wrapper } from './calls/model-context.js'
 import { ModelSearcher } from './calls/model-searcher.js'
 import { setPairs } from './calls/set-many.js'
+import { clearModel, dropModel, renameModel } from './calls/whole-model.js'
 import {
   type DeleteOptions,
   type ExpiryOptions,
-  readDeleteOptions,
+  type PatchOptions,
   readExpiry,
+  readIfMatch,
   readSetOptions,
   type SetOptions,
 } from './calls/write-options.js'
@@ -57,8 +66,11 @@ export interface ReindexOptions {
 }
 
 export interface MigrateOptions {
-  /** `false` lets through what does not fit the schema yet, for all but the last of several migrations. */
-  validate?: boolean
+  /**
+   * `false` lets through what does not fit the schema yet, for all but the last of several migrations. With
+   * `'changes'`, what the callback left alone is not transformed again.
+   */
+  validate?: Validation
 }
 
 /** A committed write. `expire` is the removal of an entry that had expired. */
@@ -134,7 +146,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   delete(key: Key, options?: DeleteOptions): Promise<boolean> {
     return this.#call(
       async (scope) =>
-        (await deleteKeys(this.#context, scope, [checkKey(key)], readDeleteOptions(options))) > 0,
+        (await deleteKeys(this.#context, scope, [checkKey(key)], readIfMatch(options, 'delete()'))) > 0,
     )
   }
 
@@ -144,14 +156,30 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
    * @example
    * await counters.update('hits', (hits = 0) => hits + 1)
    */
-  update(key: Key, change: (value: Value | undefined) => Input | Promise<Input>): Promise<Value> {
+  update(
+    key: Key,
+    change: (value: Value | undefined) => Edited<Value, Input> | Promise<Edited<Value, Input>>,
+    options: UpdateOptions,
+  ): Promise<Value>
+  update(key: Key, change: (value: Value | undefined) => Input | Promise<Input>): Promise<Value>
+  update(key: Key, change: (value: Value | undefined) => unknown, options?: UpdateOptions): Promise<Value> {
+    return this.#call((scope) => {
+      const named = checkKey(key)
+      const edit = editByCallback(change, options, 'update()')
+      // A second parameter of the callback's own must not get the key.
+      return updateEntry(this.#context, scope, named, { ...edit, change: (value) => change(value) })
+    })
+  }
+
+  /**
+   * Merges `changes` into an entry, with no other write between. Returns the new value, or `undefined` if there is none.
+   *
+   * @example
+   * await users.patch('ann', { address: { city: 'Oslo' }, nickname: undefined })
+   */
+  patch(key: Key, changes: Patch<Input>, options?: PatchOptions): Promise<Value | undefined> {
     return this.#call((scope) =>
-      updateEntry(
-        this.#context,
-        scope,
-        checkKey(key),
-        checkArgument(change as Untyped, A_FUNCTION, 'The callback of update()'),
-      ),
+      updateEntry(this.#context, scope, checkKey(key), editByPatch(changes), readIfMatch(options, 'patch()')),
     )
   }
 
@@ -186,6 +214,20 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
   /** Deletes every entry, keeps the indexes, and returns how many entries there were. */
   clear(): Promise<number> {
     return this.#call((scope) => clearModel(this.#context, scope))
+  }
+
+  /** Removes the model whole: its entries, its declarations and its record of migrations. */
+  drop(): Promise<void> {
+    return this.#call((scope) => dropModel(this.#context, scope))
+  }
+
+  /** Moves all that `drop` would remove to a name that is not in use, and returns the model of that name. */
+  rename(to: string): Promise<Model<Value, Input, Fields>> {
+    return this.#call(async (scope) => {
+      const renamed = this.#context.sibling(checkName(to, 'model'))
+      await renameModel(this.#context, scope, renamed)
+      return new Model(renamed, this.#scope)
+    })
   }
 
   search(where?: Where<Fields>): Search<Value, Fields, Input> {
@@ -269,9 +311,8 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     options?: MigrateOptions,
   ): Promise<boolean> {
     return this.#call((scope) => {
-      const { validate = true } = checkOptions(options, { validate: A_BOOLEAN }, 'migrate()')
-      checkArgument(change, A_FUNCTION, 'The callback of migrate()')
-      return migrate(this.#context, scope, checkName(name, 'migration'), change, validate)
+      const edit = editByCallback(change, options, 'migrate()')
+      return migrate(this.#context, scope, checkName(name, 'migration'), edit)
     })
   }
 

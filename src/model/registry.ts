@@ -36,7 +36,7 @@ export class Registry {
   context(name: string): ModelContext {
     return getOrAdd(this.#contexts, name, () => {
       const tracker = new LayoutTracker(this.catalog, name, this.entriesAtConnect.get(name)?.())
-      return new ModelContext(tracker, this.#selects)
+      return new ModelContext(tracker, this.#selects, (other) => this.context(other))
     })
   }
 

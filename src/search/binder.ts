@@ -3,7 +3,7 @@ import type { Dialect, Sql } from '../engine/dialect.js'
 import { slot } from '../engine/statement.js'
 import { MAX_TESTS } from '../values/limits.js'
 import { invalidQuery, tooManyTests } from './parse-where.js'
-import type { Comparison, Condition, Logic, Test } from './query.js'
+import type { Comparison, Condition, Literal, Logic, Test } from './query.js'
 
 /** SQL that is built only when no search of the same shape has been compiled. */
 export type LazySql = () => Sql
@@ -27,6 +27,8 @@ export class Binder {
   readonly values: unknown[] = []
   /** False when some value is part of the SQL, which then suits no other search. */
   isReusable = true
+  /** The columns that are compared with text, perhaps by mistake. */
+  suspects: Column[] | undefined
   #tests = 0
 
   constructor(
@@ -71,6 +73,12 @@ export class Binder {
     // Some engines always have an escape character, so one is named and then escaped itself.
     const operand = this.value(pattern.replace(/[A-Z!]/g, (one) => (one === '!' ? '!!' : one.toLowerCase())))
     return () => sql`${this.dialect.likeSubject(subject())} like ${operand()} escape '!'`
+  }
+
+  literal(subject: LazySql, kind: Literal, text: string): LazySql {
+    this.shape += kind
+    const part = this.value(text)
+    return () => this.dialect.literal[kind](subject(), part())
   }
 
   all(parts: readonly LazySql[]): LazySql {

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import { isExpression } from 'kysely'
+import type { StoreError } from '../errors.js'
 import { isPortableText } from '../values/names.js'
 import { invalidQuery } from './parse-where.js'
 import type { Query } from './query.js'
@@ -24,29 +25,28 @@ export function writeCursor({ position, seen, hasFewTies }: Cursor, search: stri
   return seal(body, search) + body
 }
 
-export function readCursor(text: unknown, search: string, terms: number): Cursor {
+export function readCursor(text: unknown, search: string): Cursor {
   const body = typeof text === 'string' ? text.slice(SEAL_LENGTH) : ''
-  const [seen, ...position] = text === seal(body, search) + body ? parsedList(body) : []
+  const json = Buffer.from(body, 'base64url').toString()
+  const [seen, ...position] = parsedList(json)
   const isPlace = (one: unknown): one is string | null =>
     one === null || (typeof one === 'string' && isPortableText(one))
-  if (
-    Number.isSafeInteger(seen) &&
-    (seen as number) >= 0 &&
-    position.length === terms &&
-    position.every(isPlace)
-  ) {
-    return {
-      seen: seen as number,
-      position,
-      hasFewTies: Buffer.from(body, 'base64url').toString().endsWith(' '),
-    }
-  }
-  throw invalidQuery('The page cursor is damaged, or is from another search. Start again without "after".')
+  if (!Number.isSafeInteger(seen) || (seen as number) < 0 || !position.every(isPlace)) throw damagedCursor()
+  if (text === seal(body, search) + body)
+    return { seen: seen as number, position, hasFewTies: json.endsWith(' ') }
+  throw invalidQuery(
+    'The page cursor is from a search with other operands, order or limit, or was altered. If the search holds the time, ' +
+      'as from new Date(), take that once for the first page and pass it along with the cursor.',
+  )
 }
 
-function parsedList(body: string): unknown[] {
+export function damagedCursor(): StoreError {
+  return invalidQuery('The page cursor is damaged. Start again without "after".')
+}
+
+function parsedList(json: string): unknown[] {
   try {
-    const list: unknown = JSON.parse(Buffer.from(body, 'base64url').toString())
+    const list: unknown = JSON.parse(json)
     return Array.isArray(list) ? list : []
   } catch {
     return []
@@ -55,7 +55,8 @@ function parsedList(body: string): unknown[] {
 
 /** What a cursor is sealed to. */
 export function searchText(searcher: string, query: Query): string {
-  return JSON.stringify([searcher, query], (_, value: unknown) => {
+  const matching = { ...query, scans: undefined, withKeys: undefined }
+  return JSON.stringify([searcher, matching], (_, value: unknown) => {
     if (typeof value === 'bigint' || typeof value === 'number') return [String(value)]
     return isExpression(value) ? value.toOperationNode() : value
   })

@@ -1,7 +1,6 @@
-import { type Cursor, readCursor, searchText, writeCursor } from './page-cursor.js'
-import { effectiveOrder } from './parse-order.js'
+import { type Cursor, damagedCursor, readCursor, searchText, writeCursor } from './page-cursor.js'
 import { type Comparison, type Condition, CursorValue, type OrderTerm, type Query } from './query.js'
-import type { Position, Searcher } from './searcher.js'
+import type { Position, Result, Searcher } from './searcher.js'
 
 export interface PageOptions {
   size: number
@@ -21,16 +20,15 @@ export async function readPage<Item>(
   searcher: Searcher<Item>,
   query: Query,
   { size, after }: PageOptions,
-): Promise<Page<Item>> {
-  const terms = effectiveOrder(query.order, searcher.identity)
+): Promise<Page<Result<Item>>> {
   const search = searchText(searcher.name, query)
-  const cursor = after === undefined || after === null ? undefined : readCursor(after, search, terms.length)
+  const cursor = after === undefined || after === null ? undefined : readCursor(after, search)
   const seen = cursor?.seen ?? 0
   // One more than the page shows whether there is another.
   const wanted = Math.min(size + 1, (query.limit ?? Infinity) - seen)
   const found = await searcher.positioned(
     { ...query, offset: cursor ? 0 : query.offset, limit: wanted },
-    cursor ? rangesFrom(terms, cursor) : [[]],
+    (order) => (cursor ? rangesFrom(order, cursor) : [[]]),
   )
   const last = found.length > size ? found[size - 1] : undefined
   return {
@@ -66,6 +64,7 @@ export async function readRanges<T>(
 
 /** Where it is cheap to read past the earlier ties, the later ones join the range that follows them. */
 function rangesFrom(terms: readonly OrderTerm[], { position, hasFewTies }: Cursor): Condition[][] {
+  if (position.length !== terms.length) throw damagedCursor()
   const [{ field, descending }, ...others] = terms as [OrderTerm, ...OrderTerm[]]
   const [text, ...rest] = position
   if (!hasFewTies || others.length === 0 || typeof text !== 'string') return [...rangesAfter(terms, position)]
@@ -89,7 +88,7 @@ function rangesFrom(terms: readonly OrderTerm[], { position, hasFewTies }: Curso
  * All that comes after a position, as ranges in order. Each is one stretch of a B-tree, where a
  * single condition that joined them with OR would be read from the start.
  */
-function* rangesAfter(terms: readonly OrderTerm[], position: Position): Generator<Condition[]> {
+export function* rangesAfter(terms: readonly OrderTerm[], position: Position): Generator<Condition[]> {
   const values = position.map((text) => (text === null ? undefined : new CursorValue(text)))
   for (let at = terms.length - 1; at >= 0; at--) {
     const tied = terms.slice(0, at).map(({ field }, earlier) => compared(field, '=', values[earlier]))

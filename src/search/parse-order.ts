@@ -1,6 +1,7 @@
 import { describe, StoreError } from '../errors.js'
 import { MAX_TESTS } from '../values/limits.js'
 import { isPlainObject } from '../values/objects.js'
+import { orderCure } from './other-spellings.js'
 import { invalidQuery } from './parse-where.js'
 import type { OrderTerm } from './query.js'
 
@@ -27,9 +28,23 @@ function parseTerm(term: unknown): OrderTerm[] {
       return fields.map((field) => ({ field, descending: entry[0] === '-desc' }))
     }
   }
+  const cure = (isPlainObject(term) && orderCure(term)) || ''
   throw invalidQuery(
-    `orderBy takes 'name', 'name DESC', { '-desc': 'name' } or an array of these, not ${describe(term)}.`,
+    `orderBy takes 'name', 'name DESC', { '-desc': 'name' } or an array of these, not ${describe(term)}.${cure}`,
   )
+}
+
+/** Takes 'a, b DESC' as two terms, unless a field has that very name. */
+export function splitAtCommas(
+  order: readonly OrderTerm[],
+  isField: (name: string) => boolean,
+): readonly OrderTerm[] {
+  if (!order.some(({ field }) => field.includes(','))) return order
+  return order.flatMap((term) => {
+    if (!term.field.includes(',') || isField(term.field)) return term
+    const terms = parseOrder(term.field.split(',').map((part) => part.trim()))
+    return term.descending ? terms.with(-1, { ...(terms.at(-1) as OrderTerm), descending: true }) : terms
+  })
 }
 
 /** The terms that can change the order: each field's first, as far as the one that is unique. */

@@ -1,6 +1,6 @@
 import { types as is } from 'node:util'
 import { isExpression } from 'kysely'
-import { describe, quote, StoreError } from '../errors.js'
+import { describe, hasCode, quote, StoreError } from '../errors.js'
 import {
   exceedsBytes,
   MAX_DEPTH,
@@ -11,6 +11,7 @@ import {
 } from '../values/limits.js'
 import { isPortableText } from '../values/names.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
+import { operatorCure } from './other-spellings.js'
 import type { Comparison, Condition, Logic, Test } from './query.js'
 
 /** Checks a condition and copies it into a tree, so that later changes to it change no search. */
@@ -37,8 +38,10 @@ const COMPARISONS: Record<string, Comparison> = {
   gte: '>=',
 }
 
+const LITERALS = ['startsWith', 'endsWith', 'contains'] as const
+
 const OPERATOR_LIST =
-  '= != <> < <= > >= eq ne lt lte gt gte in notIn between notBetween like notLike startsWith'
+  '= != <> < <= > >= eq ne lt lte gt gte in notIn between notBetween like notLike startsWith endsWith contains'
 
 /** An operator as the parser knows it: `-not_in`, `NOT IN` and `notIn` are one. */
 function operatorName(written: string): string {
@@ -46,7 +49,7 @@ function operatorName(written: string): string {
   return written
     .toLowerCase()
     .replace(/^-/, '')
-    .replace(/^(not|starts)[_ ]/, '$1')
+    .replace(/^(not|starts|ends)[_ ]/, '$1')
 }
 
 function join<Leaf>(kind: 'and' | 'or', parts: Logic<Leaf>[]): Logic<Leaf> {
@@ -96,7 +99,15 @@ class WhereParser {
   }
 
   #pair(name: string, value: unknown, depth: number): Condition {
-    if (!isLogic(name)) return this.#tests(name, value, depth)
+    if (!isLogic(name)) {
+      try {
+        return this.#tests(name, value, depth)
+      } catch (error) {
+        // A field may have such a name, so only a failure shows that the operator was meant.
+        const cure = operatorCure(name)
+        throw cure && hasCode(error, 'INVALID_QUERY') ? invalidQuery(cure) : error
+      }
+    }
     return this.#logic(name, value, depth, {
       whole: (part, depth) => this.condition(part, depth),
       part: (name, part, depth) => this.#pair(name, part, depth),
@@ -178,12 +189,15 @@ class WhereParser {
         return this.#anyOperand(field, operand, (one) => on(like(field, one)))
       case 'notlike':
         return this.#anyOperand(field, operand, (one) => on(not(like(field, one))))
-      case 'startswith':
-        return this.#anyOperand(field, operand, (one) => on({ kind: 'startsWith', text: text(field, one) }))
     }
+    const kind = LITERALS.find((literal) => literal.toLowerCase() === name)
+    if (kind) return this.#anyOperand(field, operand, (one) => on({ kind, text: text(field, one) }))
     const operator = Object.hasOwn(COMPARISONS, name) ? COMPARISONS[name] : undefined
     if (!operator) {
-      throw invalidQuery(`${quote(written)}, on ${quote(field)}, is not an operator. Use: ${OPERATOR_LIST}.`)
+      const cure =
+        operatorCure(written) ??
+        `Use: ${OPERATOR_LIST}. For a nested field, write ${quote(`${field}.${written}`)}.`
+      throw invalidQuery(`${quote(written)}, on ${quote(field)}, is not an operator. ${cure}`)
     }
     if (operator === '=' && Array.isArray(operand)) return anyOf(field, operand)
     return this.#anyOperand(field, operand, (one) => comparison(field, operator, one))
@@ -251,7 +265,9 @@ function range(field: string, bounds: unknown): Logic<Test> {
 
 function text(field: string, operand: unknown): string {
   if (typeof operand === 'string') return operand
-  throw invalidQuery(`like and startsWith, on ${quote(field)}, take a string, not ${describe(operand)}.`)
+  throw invalidQuery(
+    `like, startsWith, endsWith and contains, on ${quote(field)}, take a string, not ${describe(operand)}.`,
+  )
 }
 
 function like(field: string, operand: unknown): Test {

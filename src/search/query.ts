@@ -1,4 +1,5 @@
 import type { Sql } from '../engine/dialect.js'
+import type { Untyped } from '../values/objects.js'
 
 export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>='
 
@@ -6,7 +7,10 @@ export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>='
 export type Test =
   | { readonly kind: 'compare'; readonly operator: Comparison; readonly operand: unknown }
   | { readonly kind: 'in'; readonly operands: readonly unknown[] }
-  | { readonly kind: 'like' | 'startsWith'; readonly text: string }
+  | { readonly kind: 'like' | 'startsWith' | Literal; readonly text: string }
+
+/** Where a text must stand in another, when no B-tree can find that. */
+export type Literal = 'contains' | 'endsWith'
 
 export type Logic<Leaf> =
   | Leaf
@@ -34,6 +38,16 @@ export function conjuncts<Leaf extends { kind: string }>(node: Logic<Leaf>): Log
   return node.kind === 'and' && 'parts' in node ? node.parts.flatMap(conjuncts) : [node]
 }
 
+/** The clauses of a condition, or the tests of a clause, whatever joins them. */
+export function leavesOf<Leaf extends { kind: string }>(node: Logic<Leaf>): Leaf[] {
+  if ('parts' in node) return node.parts.flatMap(leavesOf)
+  return 'part' in node ? leavesOf(node.part) : [node]
+}
+
+export function fieldsIn(condition: Condition): string[] {
+  return leavesOf<Clause>(condition).flatMap((clause) => ('field' in clause ? clause.field : []))
+}
+
 export interface OrderTerm {
   readonly field: string
   readonly descending: boolean
@@ -50,7 +64,15 @@ export interface Query {
   readonly columns?: readonly string[] | undefined
   /** It finds a model's expired entries, in place of the others. */
   readonly findsExpired?: boolean
+  /** It may name fields that have no index. */
+  readonly scans?: boolean | undefined
+  /** These must hold too, of the item and its key. */
+  readonly filters?: readonly Filter[] | undefined
+  /** Pages and iterations give `[key, item]`. */
+  readonly withKeys?: boolean | undefined
 }
+
+export type Filter = (item: Untyped, key: string) => unknown
 
 export const EVERYTHING: Query = { conditions: [], order: [], limit: undefined, offset: 0 }
 

@@ -1,7 +1,8 @@
-import { after } from '../engine/session.js'
+import { after, type MaybePromise } from '../engine/session.js'
 import { describe } from '../errors.js'
-import { A_FUNCTION, ANYTHING, checkArgument, checkOptions } from '../values/arguments.js'
+import { ANYTHING, checkOptions } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
+import { type Edited, editByCallback, editByPatch, type Patch, type UpdateOptions } from './edits.js'
 import { type Page, type PageOptions, readPage } from './paging.js'
 import { parseOrder } from './parse-order.js'
 import { invalidQuery, parseWhere } from './parse-where.js'
@@ -15,10 +16,12 @@ import type { AnyFields, FieldName, NumberName, Order, Where } from './where.js'
  * @example
  * await store.search('Artist', { genre: 'rock' }).orderBy('name').limit(10).all()
  */
-export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements AsyncIterable<Item> {
+export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = Item>
+  implements AsyncIterable<Result>
+{
   readonly #searcher: Searcher<Item>
   readonly #query: Query
-  #cursor: AsyncIterator<Item, undefined> | undefined
+  #cursor: AsyncIterator<Result, undefined> | undefined
 
   /** @internal */
   constructor(searcher: Searcher<Item>, query: Query) {
@@ -34,6 +37,28 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   /** The same as `where`, but the condition may be left out. */
   search(where?: Where<Fields>): this {
     return where === undefined ? this.refined({}) : this.where(where)
+  }
+
+  /**
+   * Lets conditions, orders and aggregates name fields that have no index, by reading the documents.
+   *
+   * @example
+   * await issues.search({ 'author.name': 'Ann' }).scan().all()
+   */
+  scan(): this {
+    return this.refined({ scans: true })
+  }
+
+  /** Keeps the matches for which `test` is true. It comes before any limit, and cannot be asynchronous. */
+  filter(test: (item: Item, key: string) => unknown): this {
+    if (typeof test !== 'function')
+      throw invalidQuery(`filter() takes a function, not ${describe(test)}. For a condition, use where().`)
+    return this.refined({ filters: [...(this.#query.filters ?? []), test] })
+  }
+
+  /** Makes each result `[key, value]`. */
+  withKeys(): Search<Item, Fields, Input, [key: string, value: Item]> {
+    return this.refined({ withKeys: true }) as Untyped
   }
 
   /** Adds to the order. The key breaks ties. */
@@ -60,13 +85,13 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
     })
   }
 
-  all(): Promise<Item[]> {
-    return this.#searcher.call((searcher) => searcher.items(this.#query))
+  all(): Promise<Result[]> {
+    return this.#searcher.call((searcher) => resultsOf(searcher, this.#query))
   }
 
-  first(): Promise<Item | undefined> {
+  first(): Promise<Result | undefined> {
     return this.#searcher.call((searcher) =>
-      after(searcher.items(atMost(this.#query, 1)), ([first]) => first),
+      after(resultsOf(searcher, atMost(this.#query, 1)), ([first]) => first),
     )
   }
 
@@ -89,11 +114,11 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
    * @example
    * const { items, next } = await search.page({ size: 20, after: request.cursor })
    */
-  page(options: PageOptions): Promise<Page<Item>> {
+  page(options: PageOptions): Promise<Page<Result>> {
     return this.#searcher.call((searcher) => {
       const { size } = checkOptions(options, { size: ANYTHING, after: ANYTHING }, 'page()')
       checkCount(size as number, 'The size of page()', 1)
-      return readPage(searcher, this.#query, options)
+      return readPage(searcher, this.#query, options) as Promise<Page<Result>>
     })
   }
 
@@ -137,14 +162,24 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   }
 
   /** Replaces each match with what `change` returns, all or none, and returns their number. */
-  update(change: (item: Item, key: string) => Input | Promise<Input>): Promise<number> {
+  update(
+    change: (item: Item, key: string) => Edited<Item, Input> | Promise<Edited<Item, Input>>,
+    options: UpdateOptions,
+  ): Promise<number>
+  update(change: (item: Item, key: string) => Input | Promise<Input>): Promise<number>
+  update(change: (item: Item, key: string) => unknown, options?: UpdateOptions): Promise<number> {
     return this.#searcher.call((searcher) =>
-      searcher.update(this.#query, checkArgument(change, A_FUNCTION, 'The argument of update()')),
+      searcher.update(this.#query, editByCallback(change, options, 'update()')),
     )
   }
 
+  /** Merges `changes` into each match as `Model.patch` does, all or none, and returns their number. */
+  patch(changes: Patch<Input>): Promise<number> {
+    return this.#searcher.call((searcher) => searcher.update(this.#query, editByPatch(changes)))
+  }
+
   /** The next result on this object's own cursor, and `undefined` after the last. */
-  async next(): Promise<Item | undefined> {
+  async next(): Promise<Result | undefined> {
     this.#cursor ??= this[Symbol.asyncIterator]()
     const cursor = this.#cursor
     try {
@@ -157,8 +192,8 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   }
 
   /** Visits each match once, holding one batch at a time. The loop may read and write. */
-  [Symbol.asyncIterator](): AsyncIterator<Item, undefined> {
-    const items = this.#searcher.iterate(this.#query)
+  [Symbol.asyncIterator](): AsyncIterator<Result, undefined> {
+    const items = this.#searcher.iterate(this.#query) as AsyncGenerator<Result, undefined>
     return { next: () => items.next() }
   }
 
@@ -182,8 +217,13 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item> implements
   /** @internal */
   protected refined(changes: Partial<Query>): this {
     const Kind = this.constructor as new (searcher: Searcher<Item>, query: Query) => this
-    return new Kind(this.#searcher, { ...this.#query, ...changes })
+    const query = { ...this.#query, ...changes }
+    return new Kind(changes.scans || changes.filters ? this.#searcher.scanning(query) : this.#searcher, query)
   }
+}
+
+function resultsOf(searcher: Searcher<Untyped>, query: Query): MaybePromise<Untyped[]> {
+  return query.withKeys ? searcher.entries(query) : searcher.items(query)
 }
 
 function checkCount(count: number, call: string, least = 0): number {

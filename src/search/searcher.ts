@@ -1,5 +1,7 @@
 import type { MaybePromise } from '../engine/session.js'
-import type { Condition, Query } from './query.js'
+import type { Edit } from './edits.js'
+import { invalidQuery } from './parse-where.js'
+import type { Condition, Filter, OrderTerm, Query } from './query.js'
 
 /** A statement and the values of its placeholders. */
 export interface SqlText {
@@ -16,30 +18,53 @@ export interface Total {
   count: number
 }
 
+/** For the searcher's whole order, tie-breaker included: the ranges in which a page's items are to be found. */
+export type Ranges = (order: readonly OrderTerm[]) => Condition[][]
+
 /** What a `Search` searches. */
 export interface Searcher<Item> {
   /** Tells this searcher's page cursors from those of others. */
   readonly name: string
-  /** The field that is unique, and breaks ties. */
-  readonly identity: string
+  /** The searcher for a query that scans or filters. */
+  scanning(query: Query): Searcher<Item>
   /** Makes a public call, whose steps go to the searcher that it is given. */
   call<T>(call: (searcher: Searcher<Item>) => MaybePromise<T>): Promise<T>
   items(query: Query): MaybePromise<Item[]>
   keys(query: Query): Promise<string[]>
   entries(query: Query): Promise<[string, Item][]>
   /** The matches in each of the ranges in turn, up to the query's limit. */
-  positioned(query: Query, ranges: readonly Condition[][]): Promise<[Item, Position][]>
+  positioned(query: Query, ranges: Ranges): Promise<[Result<Item>, Position][]>
   count(query: Query): Promise<number>
   /** Makes its own calls, one for each batch. */
-  iterate(query: Query): AsyncGenerator<Item, undefined>
+  iterate(query: Query): AsyncGenerator<Result<Item>, undefined>
   extreme(query: Query, field: string, greatest: boolean): Promise<unknown>
   total(query: Query, field: string): Promise<Total>
   /** Each value of the field, in order, with the number of matches that have it. */
   groups(query: Query, field: string): Promise<[unknown, number][]>
   delete(query: Query): Promise<number>
-  update(query: Query, change: (item: Item, key: string) => unknown): Promise<number>
+  update(query: Query, edit: Edit): Promise<number>
   toSQL(query: Query): Promise<SqlText>
   explain(query: Query): Promise<string[]>
+}
+
+/** An item as a query wants it. */
+export type Result<Item> = Item | [key: string, item: Item]
+
+export function resultOf<Item>({ withKeys }: Query, key: string, item: Item): Result<Item> {
+  return withKeys ? [key, item] : item
+}
+
+export function passes(filters: readonly Filter[], item: unknown, key: string): boolean {
+  for (const filter of filters) {
+    const answer = filter(item, key)
+    if (!answer) return false
+    if (typeof (answer as PromiseLike<unknown>).then !== 'function') continue
+    Promise.resolve(answer).catch(() => {})
+    throw invalidQuery(
+      'The callback of filter() returned a promise. Fetch what it needs first, or use for await.',
+    )
+  }
+  return true
 }
 
 /** Reads each batch in a call of its own. */

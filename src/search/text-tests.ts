@@ -1,6 +1,6 @@
 import { folded } from '../values/names.js'
 import { compareCodePoints } from '../values/sort-key.js'
-import type { Comparison, Logic } from './query.js'
+import type { Comparison, Literal, Logic } from './query.js'
 
 // What the engines do with keys and sort keys, done here on a document in hand.
 
@@ -23,12 +23,18 @@ export function holdsForSign(operator: Comparison, sign: number): boolean {
 }
 
 export function comparedWith(operator: Comparison, operand: string): Predicate<string> {
-  return (text) => holdsForSign(operator, compareCodePoints(text, operand))
+  if (operator === '=') return (text) => text === operand
+  const holds = SIGNS[operator]
+  return (text) => holds(compareCodePoints(text, operand))
 }
 
 export function amongTexts(operands: readonly string[]): Predicate<string> {
   const set = new Set(operands)
   return (text) => set.has(text)
+}
+
+export function holdsLiteral(kind: Literal, part: string): (text: string) => boolean {
+  return kind === 'contains' ? (text) => text.includes(part) : (text) => text.endsWith(part)
 }
 
 /** A regular expression could take exponential time over many `%` signs. */
@@ -60,10 +66,15 @@ export function predicateOf<Leaf extends { kind: string }, Subject>(
   }
   if (!('parts' in node)) return ofLeaf(node)
   const parts = node.parts.map((part) => predicateOf(part, ofLeaf))
+  if (parts.length === 1) return parts[0] as Predicate<Subject>
   const decisive = node.kind === 'or'
   return (subject) => {
-    const truths = parts.map((part) => part(subject))
-    if (truths.includes(decisive)) return decisive
-    return truths.includes(null) ? null : !decisive
+    let result: Truth = !decisive
+    for (const part of parts) {
+      const truth = part(subject)
+      if (truth === decisive) return decisive
+      if (truth === null) result = null
+    }
+    return result
   }
 }

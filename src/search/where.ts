@@ -4,6 +4,16 @@ import type { Untyped } from '../values/objects.js'
 
 export type AnyFields = Record<string, Untyped>
 
+export type IsUntyped<T> = unknown extends T ? true : false
+
+/** What one index entry holds: an element of a list, or the value itself. */
+export type Indexed<T> =
+  IsUntyped<T> extends true
+    ? Untyped
+    : T extends readonly (infer Element)[] | ReadonlySet<infer Element>
+      ? NonNullable<Element>
+      : NonNullable<T>
+
 type OneOrMore<T> = T | readonly T[]
 type Dashed<Name extends string> = Name | `-${Name}`
 /** `DateTime` and `URI` fields take text too, and numbers compare with `bigint`s. */
@@ -15,7 +25,7 @@ type Operators<V> = { eq?: V | null } & {
 } & { [Name in '<' | '<=' | '>' | '>=' | 'lt' | 'lte' | 'gt' | 'gte']?: OneOrMore<V> } & {
   [Name in Dashed<'in' | 'not_in'> | 'notIn']?: OneOrMore<V> | ReadonlySet<V>
 } & { [Name in Dashed<'between' | 'not_between'> | 'notBetween']?: readonly [V, V] | readonly V[] } & {
-  [Name in Dashed<'like' | 'not_like'> | 'notLike' | 'startsWith']?: TextOperand<V>
+  [Name in Dashed<'like' | 'not_like'> | 'notLike' | 'startsWith' | 'endsWith' | 'contains']?: TextOperand<V>
 }
 
 type FieldTest<V> =
@@ -28,7 +38,7 @@ type FieldTest<V> =
 export type Where<Fields = AnyFields> = string extends keyof Fields
   ? object
   :
-      | ({ [Name in keyof Fields]?: FieldTest<Operand<Fields[Name]>> } & {
+      | ({ [Name in keyof Fields]?: FieldTest<Operand<Indexed<Fields[Name]>>> } & {
           [Name in '-and' | '-or' | '-not']?: Where<Fields>
         })
       | readonly Where<Fields>[]
@@ -40,10 +50,12 @@ export type NumberName<Fields> = {
   [Name in FieldName<Fields>]: [Extract<Fields[Name], number | bigint>] extends [never] ? never : Name
 }[FieldName<Fields>]
 
-/** `'name'`, `'name DESC'`, `{ '-desc': 'name' }`, or an array of these. */
+type Term<Fields> = FieldName<Fields> | `${FieldName<Fields>} ${'ASC' | 'DESC' | 'asc' | 'desc'}`
+
+/** `'name'`, `'name DESC'`, `'a, b DESC'`, `{ '-desc': 'name' }`, or an array of these. */
 export type Order<Fields = AnyFields> = OneOrMore<
-  | FieldName<Fields>
-  | `${FieldName<Fields>} ${'ASC' | 'DESC' | 'asc' | 'desc'}`
+  | Term<Fields>
+  | `${Term<Fields>},${string}`
   | { '-asc': OneOrMore<FieldName<Fields>> }
   | { '-desc': OneOrMore<FieldName<Fields>> }
 >

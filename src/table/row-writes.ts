@@ -9,13 +9,14 @@ import { idList } from '../engine/standard-ddl.js'
 import { compile, type SqlQuery } from '../engine/statement.js'
 import type { ColumnShape, TableShape } from '../engine/tables.js'
 import { quote, StoreError } from '../errors.js'
-import { isFullBatch } from '../values/batches.js'
+import { isFullBatch, pacedChunksOf } from '../values/batches.js'
 import { getOrAdd } from '../values/objects.js'
 import { type Cell, toParameter } from './cells.js'
 import { toMixed } from './mixed.js'
 import type { Inserted } from './public-types.js'
 import type { RowBatch } from './row-batch.js'
-import { columnNamed, type TableContext } from './table-context.js'
+import { RowMerger } from './row-merger.js'
+import { columnNamed, noRowids, type TableContext, typesComment } from './table-context.js'
 
 const NO_CLAIMS: readonly string[] = []
 const CACHED_WRITERS = 100
@@ -43,18 +44,10 @@ export class RowWrites {
   }
 
   async insert(replaces: boolean): Promise<Inserted> {
-    // A key is checked even if no row names it, and an empty row needs some column to be null in.
-    const needed = this.shape.columns.filter(
-      ({ key, isFixed }, at) => (key && !isFixed) || (at === 0 && this.#columns.length === 0),
-    )
-    for (const column of needed) if (!this.#columns.includes(column)) this.#columns.push(column)
+    this.#columns.push(...this.#neededBeside(this.#columns))
     const verb = (replaces && this.context.tables.replaceInto) || 'insert into'
     const deletesFirst = replaces && !this.context.tables.replaceInto
-    const writer = this.#writer(
-      verb,
-      this.#columns,
-      (table, names, rows) => sql`${sql.raw(verb)} ${table} (${names}) values ${rows}`,
-    )
+    const writer = this.#inserter(verb, this.#columns)
     const rowids: number[] = []
     for (const rows of this.#chunks(deletesFirst)) {
       if (deletesFirst) await this.#deleteClashes(rows)
@@ -63,6 +56,40 @@ export class RowWrites {
       if (rows.length < this.batch.rows.length) await breathe()
     }
     return { count: this.batch.rows.length, ...(this.context.hasRowids && { rowids }) }
+  }
+
+  /** Each row in turn sets its cells in the row that shares a unique value, or is added. */
+  async merge(): Promise<Inserted> {
+    const { batch, context, shape } = this
+    const uniques = this.#uniques().map((places) =>
+      places.map((place) => this.#columns[place] as ColumnShape),
+    )
+    const mergers = new QuickLRU<string, RowMerger>({ maxSize: CACHED_WRITERS })
+    const rowids: number[] = []
+    for await (const rows of pacedChunksOf(batch.rows)) {
+      for (const cells of rows) {
+        const places = [...this.#columns.keys()].filter(
+          (at) => cells[this.#positions[at] as number] !== undefined,
+        )
+        const named = places.map((at) => this.#columns[at] as ColumnShape)
+        const row = places.map((at, nth) =>
+          this.#parameter(cells[this.#positions[at] as number] as Cell, named[nth] as ColumnShape),
+        )
+        const merger = getOrAdd(mergers, places.join(), () => new RowMerger(context, shape, named, uniques))
+        const rowid = await merger.merge(this.#session, row)
+        if (rowid !== undefined) {
+          rowids.push(rowid)
+          continue
+        }
+        const needed = this.#neededBeside(named)
+        const writer = this.#inserter('insert into', [...named, ...needed])
+        row.push(...needed.map((column) => this.#parameter(null, column)))
+        rowids.push(
+          await (context.hasRowids ? this.#insertNumbered(writer, row) : writer.write(this.#session, [row])),
+        )
+      }
+    }
+    return { count: batch.rows.length, ...(context.hasRowids && { rowids }) }
   }
 
   /** Sets the cells that each row of the batch has, in the table's row of that number. */
@@ -77,6 +104,22 @@ export class RowWrites {
       const update = sql`update ${sql.id(shape.storedAs)} set ${sql.join(settings)} where ${sql.id(shape.rowid as string)} = ${rowids[number]}`
       await this.#session.query(...compile(context.database.dialect, update))
     }
+  }
+
+  /** A key is checked even if no row names it, and an empty row needs some column to be null in. */
+  #neededBeside(named: readonly ColumnShape[]): ColumnShape[] {
+    return this.shape.columns.filter(
+      (column, at) =>
+        ((column.key && !column.isFixed) || (at === 0 && named.length === 0)) && !named.includes(column),
+    )
+  }
+
+  #inserter(verb: string, columns: readonly ColumnShape[]): RowWriter {
+    return this.#writer(
+      verb,
+      columns,
+      (table, names, rows) => sql`${sql.raw(verb)} ${table} (${names}) values ${rows}`,
+    )
   }
 
   #parameter(cell: Cell, column: ColumnShape): unknown {
@@ -187,10 +230,9 @@ export class RowWrites {
     const { dialect } = this.context.database
     const { storedAs } = this.shape
     const names = columns.map(({ name }) => name)
-    // PostgreSQL keeps a prepared statement's parameter types, so new types must make a new statement.
-    const types = columns.map(({ type }) => type.replace(/\W/g, '')).join()
+    const types = typesComment(columns)
     const statement = (rows: Sql): SqlQuery =>
-      sql`${build(sql.id(storedAs), idList(names), rows)} /* ${sql.raw(types)} */`
+      sql`${build(sql.id(storedAs), idList(names), rows)} ${sql.raw(types)}`
     const cache = getOrAdd(
       writers,
       dialect,
@@ -206,11 +248,4 @@ export class RowWrites {
 
 function claimOf(parameter: unknown): string {
   return Buffer.isBuffer(parameter) ? parameter.toString('hex') : String(parameter)
-}
-
-export function noRowids({ name }: TableShape): StoreError {
-  return new StoreError(
-    'UNSUPPORTED',
-    `The table ${quote(name)} was made without row numbers, which this call needs. Use execute().`,
-  )
 }

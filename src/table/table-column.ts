@@ -5,6 +5,7 @@ import { narrowed } from '../engine/session.js'
 import type { ColumnShape, Tables } from '../engine/tables.js'
 import { hasCode, quote } from '../errors.js'
 import type { Binder, Column, LazySql } from '../search/binder.js'
+import { damagedCursor } from '../search/page-cursor.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { type Comparison, CursorValue, type Test } from '../search/query.js'
 import { parseIsoDate } from '../values/dates.js'
@@ -95,9 +96,11 @@ export class TableColumn implements Column {
         return binder.any(test.operands.map((operand) => this.#compareWith('=', operand, binder)))
       case 'like':
         return this.#ofText((text) => binder.like(text, test.text))
-      case 'startsWith': {
+      default: {
+        const { kind } = test
         if (!isPortableText(test.text))
-          throw invalidQuery('In a table, startsWith cannot take NUL or a lone surrogate.')
+          throw invalidQuery(`In a table, ${kind} cannot take NUL or a lone surrogate.`)
+        if (kind !== 'startsWith') return this.#ofText((text) => binder.literal(text, kind, test.text))
         const end = afterPrefix(test.text)
         return this.#ofText((text) =>
           binder.all([
@@ -237,7 +240,6 @@ function placed({ text: place }: CursorValue): Ranked {
   const [head, rank, digits = ''] = /^([012]) (\S{1,400}) /.exec(place) ?? []
   const whole = /^-?\d+$/.test(digits) ? BigInt(digits) : undefined
   const number = whole !== undefined && BigInt.asIntN(64, whole) === whole ? narrowed(whole) : Number(digits)
-  if (!head || !Number.isFinite(Number(number)))
-    throw invalidQuery('The page cursor is damaged. Start again without "after".')
+  if (!head || !Number.isFinite(Number(number))) throw damagedCursor()
   return { rank: Number(rank), number, text: place.slice(head.length) }
 }

@@ -200,3 +200,15 @@ export class TableContext {
       )
   }
 }
+
+export function noRowids({ name }: TableShape): StoreError {
+  return new StoreError(
+    'UNSUPPORTED',
+    `The table ${quote(name)} was made without row numbers, which this call needs. Use execute().`,
+  )
+}
+
+/** PostgreSQL keeps a prepared statement's parameter types, so new types must make a new statement. */
+export function typesComment(columns: readonly ColumnShape[]): string {
+  return `/* ${columns.map(({ type }) => type.replace(/\W/g, '')).join()} */`
+}

@@ -3,7 +3,8 @@ import { sql } from 'kysely'
 import type { Scope } from '../database/scope.js'
 import type { MaybePromise } from '../engine/session.js'
 import { ROWID } from '../engine/tables.js'
-import { describe, quote, StoreError } from '../errors.js'
+import { quote } from '../errors.js'
+import type { Edit } from '../search/edits.js'
 import { readRanges } from '../search/paging.js'
 import { invalidQuery } from '../search/parse-where.js'
 import {
@@ -15,24 +16,33 @@ import {
   type Query,
   windowSize,
 } from '../search/query.js'
-import { inCalls, type Position, type Searcher, type SqlText, type Total } from '../search/searcher.js'
+import {
+  inCalls,
+  type Position,
+  type Ranges,
+  type Result,
+  resultOf,
+  type Searcher,
+  type SqlText,
+  type Total,
+} from '../search/searcher.js'
 import { inOrderOf, rewriteAll, walk } from '../search/walk.js'
 import { inWindow } from '../search/window.js'
 import { BatchSizer } from '../values/batches.js'
-import { folded } from '../values/names.js'
-import { isPlainObject, type PlainObject } from '../values/objects.js'
+import type { PlainObject } from '../values/objects.js'
 import { RowBatch } from './row-batch.js'
+import { differences, patcher } from './row-changes.js'
 import { RowWrites } from './row-writes.js'
 import { cursorText } from './table-column.js'
 import type { TableContext } from './table-context.js'
-import { labelled, ROW_NUMBER, TableSelect } from './table-select.js'
+import { TableFilter } from './table-filter.js'
+import { labelled, orderOf, ROW_NUMBER, TableSelect } from './table-select.js'
 
 type Numbered = [row: PlainObject, rowid: unknown]
 
 /** Runs searches of one table. A table that does not exist has no rows. */
 export class TableSearcher implements Searcher<PlainObject> {
   readonly name: string
-  readonly identity: string = ROW_NUMBER
 
   constructor(
     readonly context: TableContext,
@@ -42,7 +52,16 @@ export class TableSearcher implements Searcher<PlainObject> {
   }
 
   call<T>(call: (source: TableSearcher) => MaybePromise<T>): Promise<T> {
-    return this.scope.call((scope) => call(new TableSearcher(this.context, scope)))
+    return this.scope.call((scope) => call(this.within(scope)))
+  }
+
+  within(scope: Scope): TableSearcher {
+    return new TableSearcher(this.context, scope)
+  }
+
+  /** Every column can be searched anyway, so only a filter changes anything. */
+  scanning({ filters }: Query): Searcher<PlainObject> {
+    return filters ? new TableFilter(this) : this
   }
 
   items(query: Query): Promise<PlainObject[]> {
@@ -57,19 +76,24 @@ export class TableSearcher implements Searcher<PlainObject> {
     return (await this.#numbered(query)).map(([row, rowid]) => [String(rowid), row])
   }
 
-  positioned(query: Query, ranges: readonly Condition[][]): Promise<[PlainObject, Position][]> {
-    const find = async (select: TableSelect): Promise<[PlainObject, Position][]> => {
+  positioned(query: Query, ranges: Ranges): Promise<[Result<PlainObject>, Position][]> {
+    const find = async (select: TableSelect): Promise<[Result<PlainObject>, Position][]> => {
       // Without row numbers there is no place to go on from, which this refuses.
-      select.column(ROW_NUMBER)
-      const rows = await select.rows(select.order.flatMap(({ column }) => Object.values(column.ranked)))
+      const rowid = select.column(ROW_NUMBER).cell
+      const rows = await select.rows([
+        ...select.order.flatMap(({ column }) => Object.values(column.ranked)),
+        rowid,
+      ])
       return rows.map(([row, parts]) => [
-        row,
+        resultOf(query, String(parts.at(-1)), row),
         select.order.map((_, at) => cursorText(parts[3 * at], parts[3 * at + 1], parts[3 * at + 2])),
       ])
     }
     return this.context.read(this.scope, (session, shape) =>
       shape
-        ? readRanges(query, ranges, (part) => find(new TableSelect(this.context, session, shape, part)))
+        ? readRanges(query, ranges(orderOf(shape, query)), (part) =>
+            find(new TableSelect(this.context, session, shape, part)),
+          )
         : [],
     )
   }
@@ -83,14 +107,16 @@ export class TableSearcher implements Searcher<PlainObject> {
     })
   }
 
-  async *iterate(query: Query): AsyncGenerator<PlainObject, undefined> {
+  async *iterate(query: Query): AsyncGenerator<Result<PlainObject>, undefined> {
     for await (const rows of inCalls(this, this.#rowBatches(query))) for (const row of rows) yield row
   }
 
-  async *#rowBatches(query: Query): AsyncGenerator<PlainObject[]> {
-    if (await this.#read(query, true, async ({ shape }) => shape.rowid === undefined))
+  async *#rowBatches(query: Query): AsyncGenerator<Result<PlainObject>[]> {
+    if (!query.withKeys && (await this.#read(query, true, async ({ shape }) => shape.rowid === undefined)))
       yield await this.items(query)
-    else for await (const batch of this.#batches(query)) yield batch.map(([row]) => row)
+    else
+      for await (const batch of this.#batches(query))
+        yield batch.map(([row, rowid]) => resultOf(query, String(rowid), row))
   }
 
   extreme(query: Query, field: string, greatest: boolean): Promise<unknown> {
@@ -157,11 +183,14 @@ export class TableSearcher implements Searcher<PlainObject> {
     })
   }
 
-  update(query: Query, change: (row: PlainObject, key: string) => unknown): Promise<number> {
+  update(given: Query, edit: Edit): Promise<number> {
     const { context } = this
+    const change = 'patch' in edit ? patcher(edit.patch, context) : edit.change
+    // A patch merges into what a column holds, selected or not.
+    const query = 'patch' in edit ? { ...given, columns: undefined } : given
     this.scope.joinForWriting()
     const work = (scope: Scope): Promise<number> => {
-      const searcher = new TableSearcher(context, scope)
+      const searcher = this.within(scope)
       return rewriteAll(scope, searcher.#batches(query), async (matches) => {
         const rowids = matches.map(([, rowid]) => rowid)
         // The callback may change its row, so the cells are compared with a second reading.
@@ -254,23 +283,6 @@ const LABEL = `${ROWID}_`
 function isEmpty(condition: Condition): boolean {
   if (condition.kind === 'and') return condition.parts.every(isEmpty)
   return condition.kind === 'or' && condition.parts.some(isEmpty)
-}
-
-/** The cells in which a changed row differs from the original. One that it lacks becomes null. */
-function differences(original: PlainObject, changed: unknown): PlainObject {
-  if (!isPlainObject(changed))
-    throw new StoreError(
-      'INVALID_VALUE',
-      `The callback of update() must return the new row, not ${describe(changed)}.`,
-    )
-  const kept = new Set(Object.keys(changed).map(folded))
-  const removed = Object.keys(original).filter((name) => !kept.has(folded(name)))
-  const cells = [...Object.entries(changed), ...removed.map((name) => [name, null] as const)]
-  return Object.fromEntries(
-    cells
-      .filter(([name, value]) => !isDeepStrictEqual(value, original[name]))
-      .map(([name, value]) => [name, value ?? null]),
-  )
 }
 
 /** Roughly how many characters some values take. */

@@ -5,15 +5,15 @@ import { Statement } from '../engine/statement.js'
 import { ROWID, type TableShape } from '../engine/tables.js'
 import { quote } from '../errors.js'
 import { Binder } from '../search/binder.js'
-import { effectiveOrder } from '../search/parse-order.js'
+import { operatorCure } from '../search/other-spellings.js'
+import { effectiveOrder, splitAtCommas } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
-import { isWindowed, type Query } from '../search/query.js'
+import { isWindowed, type OrderTerm, type Query } from '../search/query.js'
 import { windowSql } from '../search/window.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { toCell, toParameter } from './cells.js'
-import { noRowids } from './row-writes.js'
 import { TableColumn } from './table-column.js'
-import { columnNamed, type TableContext } from './table-context.js'
+import { columnNamed, noRowids, type TableContext } from './table-context.js'
 
 /** As a field: the row's number. No column can have this name. */
 export const ROW_NUMBER = ''
@@ -36,12 +36,10 @@ export class TableSelect {
     this.where = this.#binder.condition({ kind: 'and', parts: query.conditions }, (field) =>
       this.column(field),
     )()
-    const keys = shape.columns
-      .filter(({ key }) => key)
-      .map(({ name }) => ({ field: name, descending: false }))
-    const terms =
-      shape.rowid === undefined ? [...query.order, ...keys] : effectiveOrder(query.order, ROW_NUMBER)
-    this.order = terms.map(({ field, descending }) => ({ column: this.column(field), descending }))
+    this.order = orderOf(shape, query).map(({ field, descending }) => ({
+      column: this.column(field),
+      descending,
+    }))
     const names = query.columns ?? [
       ...(context.isRowid(shape, 'rowid') ? ['rowid'] : []),
       ...shape.columns.map(({ name }) => name),
@@ -57,6 +55,8 @@ export class TableSelect {
     }
     const column = columnNamed(shape, name)
     if (column) return new TableColumn(column, context.tables, context.rules)
+    const cure = operatorCure(name)
+    if (cure) throw invalidQuery(cure)
     const known = shape.columns
       .slice(0, 20)
       .map(({ name }) => quote(name))
@@ -115,6 +115,16 @@ export class TableSelect {
       .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.context.rules)) : value))
     return [statement.sql, parameters]
   }
+}
+
+/** A query's terms, and then those that break ties. */
+export function orderOf(shape: TableShape, { order }: Query): OrderTerm[] {
+  const terms = splitAtCommas(order, (name) => columnNamed(shape, name) !== undefined)
+  if (shape.rowid !== undefined) return effectiveOrder(terms, ROW_NUMBER)
+  return [
+    ...terms,
+    ...shape.columns.filter(({ key }) => key).map(({ name }) => ({ field: name, descending: false })),
+  ]
 }
 
 /** The labels cannot be taken for a column's name in `order by`, as the store keeps their prefix for itself. */

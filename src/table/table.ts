@@ -25,6 +25,11 @@ export interface ColumnInfo {
   key: boolean
 }
 
+export interface UpsertOptions {
+  /** Columns that a row leaves out keep their values. */
+  merge?: boolean | undefined
+}
+
 export type TableIndexInfo = IndexShape
 
 const SOME_NAMES: Rule = {
@@ -36,7 +41,12 @@ const SOME_NAMES: Rule = {
 const LONGEST_INDEX_NAME = 50
 
 /** A search of a table's rows, on any column. */
-export class TableSearch<Item = Row> extends Search<Item, AnyFields, Partial<Item>> {
+export class TableSearch<Item = Row, Result = Item> extends Search<Item, AnyFields, Partial<Item>, Result> {
+  /** Makes each result `[row number, row]`. */
+  override withKeys(): TableSearch<Item, [key: string, row: Item]> {
+    return super.withKeys() as Untyped
+  }
+
   /** Gives only these columns. */
   select(columns: string | readonly string[]): this {
     return this.refined({ columns: [checkArgument(columns, SOME_NAMES, 'The argument of select()')].flat() })
@@ -70,12 +80,17 @@ export class Table<Item extends object = Row> {
 
   /** Adds all the rows or none. */
   insert(rows: Item | Iterable<Item>): Promise<Inserted> {
-    return this.#add(rows, false)
+    return this.#add(rows, () => 'insert')
   }
 
   /** As `insert`, but each row replaces any that shares its key or a unique value. */
-  upsert(rows: Item | Iterable<Item>): Promise<Inserted> {
-    return this.#add(rows, true)
+  upsert(rows: Item | Iterable<Item>, options?: UpsertOptions): Promise<Inserted>
+  /** Each row sets only the columns that it names, in the row that shares its key or a unique value. */
+  upsert(rows: Partial<Item> | Iterable<Partial<Item>>, options: { merge: true }): Promise<Inserted>
+  upsert(rows: unknown, options?: UpsertOptions): Promise<Inserted> {
+    return this.#add(rows, () =>
+      checkOptions(options, { merge: A_BOOLEAN }, 'upsert()').merge ? 'merge' : 'replace',
+    )
   }
 
   /** Every row, in the order added. */
@@ -200,16 +215,21 @@ export class Table<Item extends object = Row> {
     })
   }
 
-  #add(rows: unknown, replaces: boolean): Promise<Inserted> {
+  #add(rows: unknown, modeOf: () => 'insert' | 'replace' | 'merge'): Promise<Inserted> {
     const context = this.#context
     return this.#scope.call(async (scope) => {
+      const mode = modeOf()
       const batch = this.#capture(rows)
       if (batch.rows.length === 0) return { count: 0, ...(context.hasRowids && { rowids: [] }) }
-      return context.write(scope, async (transaction, shape) =>
-        new RowWrites(context, transaction, await context.fit(transaction, shape, batch), batch).insert(
-          replaces,
-        ),
-      )
+      return context.write(scope, async (transaction, shape) => {
+        const writes = new RowWrites(
+          context,
+          transaction,
+          await context.fit(transaction, shape, batch),
+          batch,
+        )
+        return mode === 'merge' ? writes.merge() : writes.insert(mode === 'replace')
+      })
     })
   }
 

@@ -1,3 +1,5 @@
+import { setImmediate as breathe } from 'node:timers/promises'
+
 export const FIRST_BATCH = 8
 const LARGEST_BATCH = 1024
 const CHARACTERS_A_BATCH = 1_000_000
@@ -15,6 +17,14 @@ export class BatchSizer {
 
 export function* chunksOf<T>(items: readonly T[], size: number = LARGEST_BATCH): Generator<T[]> {
   for (let from = 0; from < items.length; from += size) yield items.slice(from, from + size)
+}
+
+/** The same, with a turn of the event loop between any two. */
+export async function* pacedChunksOf<T>(items: readonly T[]): AsyncGenerator<T[]> {
+  for (let from = 0; from < items.length; from += LARGEST_BATCH) {
+    if (from > 0) await breathe()
+    yield items.slice(from, from + LARGEST_BATCH)
+  }
 }
 
 export function isFullBatch(items: number, characters: number): boolean {

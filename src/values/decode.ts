@@ -16,6 +16,11 @@ export function parseValue(text: string, types: DefinedTypes): unknown {
   return exact.includes(TAG_IN_TEXT) ? decode(stored, types) : stored
 }
 
+/** Whether a document's stored form is its value. */
+export function isPlainJson(text: string): boolean {
+  return !isPerls(text) && !text.includes(TAG_IN_TEXT)
+}
+
 export function parseStored(text: string): Stored {
   return parseJson(withExactIntegers(text))
 }
@@ -34,10 +39,14 @@ function damaged(reason: string, cause?: unknown): StoreError {
   })
 }
 
+function isPerls(text: string): boolean {
+  return text.charCodeAt(text.length - 1) === 10
+}
+
 /** Perl writes 64-bit integers unquoted. Its documents end in a newline, so ours are spared the scan. */
 function withExactIntegers(text: string): string {
   if (typeof text !== 'string') throw damaged('it is not text')
-  return text.charCodeAt(text.length - 1) === 10 ? tagLongIntegers(text) : text
+  return isPerls(text) ? tagLongIntegers(text) : text
 }
 
 export function decode(stored: Stored, types: DefinedTypes, depth = 0): unknown {

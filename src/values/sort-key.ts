@@ -96,6 +96,18 @@ export function escapeText(text: string): string {
   })
 }
 
+/**
+ * To look for escaped text anywhere in a sort key: the escape whose second half could pass for that text's start, and
+ * what to put in its place in both. Where there is none, the pair changes nothing.
+ */
+export function falseStartOf(escaped: string): [escape: string, masked: string] {
+  const first = escaped.charCodeAt(0)
+  const isMark = first >= FIRST_SURROGATE_MARK && first <= FIRST_SURROGATE_MARK + 0xdfff - BEFORE_SURROGATES
+  if (!isMark && first !== 2 && first !== 3) return [ESCAPED_NUL, ESCAPED_NUL]
+  const lead = isMark ? String.fromCharCode(BEFORE_SURROGATES) : '\u0001'
+  return [lead + escaped[0], lead + lead]
+}
+
 function unescapeText(text: string): string {
   // biome-ignore lint/suspicious/noControlCharactersInRegex: this character leads an escape
   return text.replace(/[\u0001\ud7ff]./gs, (pair) => {

@@ -70,6 +70,15 @@ describe.runIf(hasFirstRelease && !process.env.TEST_POOLER_PORT)('a process of t
     await expectSound(store)
   })
 
+  test('can neither write a model with a folded index nor search that, and reads the rest', async () => {
+    const { old, store, model } = await bothReleases((model) => declared(model).index('email'))
+    await model.index('email', { ignoreCase: true }).reindex()
+    await expect(old.search({ email: '5@X' }).all()).rejects.toMatchObject({ code: 'NOT_INDEXED' })
+    expect(await old.search({ at: new Date(5) }).all()).toEqual([entry(5)])
+    await expectWritesRefused(old)
+    await expectSound(store)
+  })
+
   test.each([
     ['added', (model) => model.index('email', { unique: true }).indexes()],
     ['dropped', (model) => model.dropIndex('x')],

@@ -40,3 +40,13 @@ test("the 250 recorded searches return Perl's keys in Perl's order", async () =>
     expect([await search.keys(), await search.count()], line).toEqual([keys, keys.length])
   }
 })
+
+test('the recorded searches give the same under scan(), with no index', async () => {
+  const artists = (await perlStore()).model('Artist')
+  for (const line of fixtureText('perl-store.searches.jsonl').trim().split('\n')) {
+    const { where, orderBy, keys } = JSON.parse(line)
+    const search = artists.search(where).orderBy(orderBy).scan()
+    expect([await search.keys(), await search.count()], line).toEqual([keys, keys.length])
+  }
+  expect(await artists.indexes()).toEqual([])
+})

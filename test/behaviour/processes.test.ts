@@ -61,3 +61,19 @@ test('of the processes that migrate, set if absent or claim a unique value, one 
   ])
   expect(new Set(await store.search('A').all())).toEqual(new Set([1]))
 })
+
+test('the patches of several processes to different properties all survive', async () => {
+  const target = await newTarget()
+  const store = await open(target)
+  await store.set('A', 'k', {})
+  await inProcesses(
+    4,
+    `const store = await connect(input.target, { durability: 'relaxed' })
+     const model = store.model('A')
+     const changes = (n) => ({ by: { [input.id + ' ' + n]: true } })
+     for (let n = 0; n < 40; n += 2) await Promise.all([model.patch('k', changes(n)), model.search().patch(changes(n + 1))])
+     await store.close()`,
+    { target },
+  )
+  expect(Object.keys((await store.get('A', 'k')).by)).toHaveLength(160)
+})

@@ -79,3 +79,15 @@ test('format 1 with the indexes of several builds, and one more unfinished, open
   expect(await users.search({ team: 1 }).orderBy('n DESC').limit(2).keys()).toEqual(['0', '298'])
   await expectSound(store)
 })
+
+test('format 1 with folded indexes opens whole', async () => {
+  const store = await open(copyOfFixture('formats/1-folding.sqlite'))
+  expect(
+    await store
+      .search('User', { name: ['LODZ', 'strasse', 'eclair', 'οδοσ'] })
+      .orderBy('name')
+      .keys(),
+  ).toEqual(['2', '0', '1', '3'])
+  await expectCode(store.set('User', 'new', { email: 'kit0@example.org' }), 'UNIQUE')
+  await expectSound(store)
+})

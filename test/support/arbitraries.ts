@@ -48,7 +48,7 @@ function testsOver(operand, textOperand) {
     fc.tuple(fc.constantFrom('in', 'not_in'), fc.oneof(operands, fc.array(operand, { minLength: 17 }))),
     fc.tuple(fc.constantFrom('between', 'not_between'), pair),
     fc.tuple(fc.constantFrom('like', 'not_like'), pattern),
-    fc.tuple(fc.constant('startsWith'), textOperand),
+    fc.tuple(fc.constantFrom('startsWith', 'endsWith', 'contains'), textOperand),
   )
   const test = fc.oneof(operand, fc.constant(null), {
     arbitrary: fc.array(operator, { minLength: 1, maxLength: 2 }).map(Object.fromEntries),

@@ -42,6 +42,8 @@ function operatorHolds(value, operator, operand) {
   if (value == null) return null
   if (operator === 'like') return like(value, operand)
   if (operator === 'startsWith') return typeof value === 'string' && value.startsWith(operand)
+  if (operator === 'endsWith') return typeof value === 'string' && value.endsWith(operand)
+  if (operator === 'contains') return typeof value === 'string' && value.includes(operand)
   return SIGNS[operator].includes(Math.sign(compareValues(value, operand)) || 0)
 }
 

@@ -50,6 +50,10 @@ export const mysqlDialect: Dialect = {
     sql`unhex(list.hex)`,
   ],
   likeSubject: (text) => sql`convert(${withAsciiLowered(text)} using utf8mb4) collate utf8mb4_bin`,
+  literal: {
+    contains: (text, part) => sql`instr(cast(${text} as binary), cast(${part} as binary)) > 0`,
+    endsWith: (text, part) => sql`right(cast(${text} as binary), length(${part})) = cast(${part} as binary)`,
+  },
   // In hex, as "$" would also match before a last line break. Thirty digits lie beyond every operand.
   integerIn: (text) =>
     sql`case when hex(${text}) regexp '^(30|(2D)?3[1-9](3[0-9])*)$' then cast(left(${text}, 30) as decimal(30)) end`,

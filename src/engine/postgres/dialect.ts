@@ -37,6 +37,10 @@ export const postgresDialect: Dialect = {
   inList: (column, texts) => sql`${column} = any(${texts})`,
   // In the C collation only ASCII letters have a case.
   likeSubject: (text) => sql`lower(${text} collate "C")`,
+  literal: {
+    contains: (text, part) => sql`strpos(${text}, ${part}) > 0`,
+    endsWith: (text, part) => sql`right(${text}, length(${part}::text)) = ${part}`,
+  },
   integerIn: (text) => sql`case when ${text} ~ '^(0|-?[1-9][0-9]*)$' then cast(${text} as numeric) end`,
   ordered: (column, descending) => (descending ? sql`${column} desc nulls last` : sql`${column} nulls first`),
   unplanned: (value) => sql`(select ${value})`,

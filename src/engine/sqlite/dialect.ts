@@ -36,6 +36,11 @@ export const sqliteDialect: Dialect = {
   ...ON_CONFLICT,
   inList: (column, texts) => sql`${column} in (select value from json_each(${JSON.stringify(texts)}))`,
   likeSubject: (text) => text,
+  literal: {
+    contains: (text, part) => sql`instr(${text}, ${part}) > 0`,
+    endsWith: (text, part) =>
+      sql`substr(${text}, -length(${part}), length(${part})) = ${part} collate binary`,
+  },
   // The cast stops at the ends of 64 bits, which lie beyond every operand.
   integerIn: (text) =>
     sql`case when ${text} = '0' or (${text} glob '[1-9]*' or ${text} glob '-[1-9]*')

@@ -4,8 +4,8 @@ import type { Engine } from '../../engine/engine.js'
 import { retrying } from '../../engine/retry.js'
 import { compile, type SqlQuery } from '../../engine/statement.js'
 import { sideTablePrefix, sideTablesOf } from '../indexes/kinds.js'
-import { revised } from '../schema/catalog.js'
-import { type Definition, sameJson } from '../schema/definition.js'
+import { NO_ENTRY, revised } from '../schema/catalog.js'
+import { type Definition, NO_DEFINITION, sameJson } from '../schema/definition.js'
 import type { LayoutCache } from '../storage/layout-cache.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 
@@ -18,7 +18,7 @@ export async function install(
   const { session } = transaction
   const { engine, dialect } = layouts.database
   const before = await layouts.lock(transaction, 'exclusive')
-  const layout = layouts.layoutOf(revised(definition))
+  const layout = layouts.layoutOf(definition === NO_DEFINITION ? NO_ENTRY : revised(definition))
   await layouts.catalog.save(session, layouts.model, layout)
   layouts.adopt(transaction, layout)
   const [was, is] = [tablesOf(before), tablesOf(layout)]

@@ -17,7 +17,7 @@ export async function copyModel(
   to: Scope,
   { tracker, selects }: ModelContext,
 ): Promise<void> {
-  const { model, definition } = source
+  const [model, { definition }] = [tracker.name, source]
   const target = { name: tracker.target }
   const taken = (what: string): StoreError =>
     new StoreError(

@@ -2,20 +2,19 @@ import type { Target } from '../../database/lanes.js'
 import type { Scope } from '../../database/scope.js'
 import type { Transaction } from '../../database/transaction.js'
 import { documentName, StoreError } from '../../errors.js'
-import { EVERYTHING } from '../../search/query.js'
+import type { Edit } from '../../search/edits.js'
 import { decode } from '../../values/decode.js'
 import type { Clashes } from '../indexes/side-table.js'
 import {
   type Captured,
-  clearDocuments,
   deleteDocuments,
   putDocuments,
   settleClaims,
   textOf,
 } from '../storage/document-writes.js'
-import { hasPassed, keptExpiry } from '../storage/expiry-table.js'
-import { purgeAll } from '../storage/purging.js'
+import { hasPassed } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
+import { Editor } from './editor.js'
 import { etagOf, findDocument, getValue } from './entry-reads.js'
 import type { ModelContext } from './model-context.js'
 
@@ -181,10 +180,18 @@ async function check(
   transaction: Transaction,
   layout: StorageLayout,
   key: string,
-  { ifAbsent, ifMatch }: Precondition,
+  precondition: Precondition,
 ): Promise<void> {
   const { model, documents } = layout
-  const text = (await documents.lock(transaction, [key])).get(key)?.[1]
+  checkText(model, key, (await documents.lock(transaction, [key])).get(key)?.[1], precondition)
+}
+
+function checkText(
+  model: string,
+  key: string,
+  text: string | undefined,
+  { ifAbsent, ifMatch }: Precondition,
+): void {
   if (ifAbsent ? text === undefined : text !== undefined && etagOf(text) === ifMatch) return
   const fault = ifAbsent
     ? 'It exists already'
@@ -196,46 +203,23 @@ async function check(
   )
 }
 
-export function clearModel(context: ModelContext, scope: Scope): Promise<number> {
-  const { tracker, selects } = context
-  const { plugins, changes } = tracker.database
-  if (!plugins.has('delete') && !changes.areWanted(tracker.name)) {
-    return tracker.write(scope, undefined, clearDocuments, {
-      exclusive: true,
-    })
-  }
-  const byKeys = async (inner: Scope): Promise<number> => {
-    const list = async (transaction: Transaction, layout: StorageLayout): Promise<unknown[]> => {
-      await purgeAll(transaction, layout)
-      return selects.column(transaction.session, layout, EVERYTHING, 'keys')
-    }
-    return deleteKeys(
-      context,
-      inner,
-      (await tracker.write(inner, undefined, list, { exclusive: true })) as string[],
-    )
-  }
-  return tracker.transaction(scope, byKeys, { target: { name: tracker.target } })
-}
-
-/** A callback that changes its argument and forgets to return it must not pass for one that deletes. */
-export function replacement<T>(value: T, call: string): T {
-  if (value !== undefined) return value
-  throw new StoreError('INVALID_VALUE', `The callback of ${call} returned undefined. Return the new value.`)
-}
-
+/** Returns the new value, as a read would give it. */
 export function updateEntry(
   context: ModelContext,
   scope: Scope,
   key: string,
-  change: (value: unknown) => unknown,
+  edit: Edit,
+  precondition?: Precondition,
 ): Promise<unknown> {
+  const editor = new Editor(context, edit)
   const update = async (inner: Scope): Promise<unknown> => {
     const { layout, document } = await findDocument(context, inner, key)
-    const value = replacement(await change(await context.present(layout, key, document?.[1])), 'update()')
-    const entry = await context.capturer(inner)(key, value, document && keptExpiry(document[2]))
+    if (precondition) checkText(layout.model, key, document?.[1], precondition)
+    if (!document && editor.needsEntry) return undefined
+    const [entry, value] = await editor.rewrite(inner, layout, key, document)
     await putEntries(context, inner, [entry])
     const mayDiffer =
+      editor.needsEntry ||
       context.schema ||
       context.tracker.database.plugins.has('set') ||
       context.tracker.expectedTypes(inner.bound).length > 0

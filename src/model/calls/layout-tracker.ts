@@ -50,11 +50,8 @@ export class LayoutTracker {
   ) {
     this.database = catalog.database
     this.target = targetOf(name)
-    this.layouts = new LayoutCache(
-      catalog,
-      name,
-      entry,
-      (definition) => this.#unbuildable.appliedTo(definition).types,
+    this.layouts = new LayoutCache(catalog, name, entry, (definition) =>
+      this.#unbuildable.appliedTo(definition),
     )
     this.#gate = new BuildGate(this.layouts, this.declarations, new Builder(this.layouts, this.declarations))
   }

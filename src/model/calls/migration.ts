@@ -1,20 +1,15 @@
 import type { Scope } from '../../database/scope.js'
+import type { Edit } from '../../search/edits.js'
 import { type Definition, NO_DEFINITION } from '../schema/definition.js'
 import { type Captured, putDocuments } from '../storage/document-writes.js'
-import { keptExpiry } from '../storage/expiry-table.js'
 import { purgeAll } from '../storage/purging.js'
 import { StorageLayout } from '../storage/storage-layout.js'
-import { replacement, throughSetHandlers } from './entry-writes.js'
+import { Editor } from './editor.js'
+import { throughSetHandlers } from './entry-writes.js'
 import type { ModelContext } from './model-context.js'
 
 /** Rewrites every document, unless a migration of that name has. Returns whether it did. */
-export function migrate(
-  context: ModelContext,
-  scope: Scope,
-  name: string,
-  change: (data: unknown, key: string) => unknown,
-  validates: boolean,
-): Promise<boolean> {
+export function migrate(context: ModelContext, scope: Scope, name: string, edit: Edit): Promise<boolean> {
   const { tracker } = context
   const target = { name: tracker.target }
   const hasRun = ({ definition }: StorageLayout): boolean => definition.migrations?.includes(name) ?? false
@@ -35,7 +30,7 @@ export function migrate(
     })
     if (hasRun(before)) return false
 
-    const capture = context.capturer(inner, { unwraps: false, validates })
+    const editor = new Editor(context, edit, 'migrate()')
     const put = (scope: Scope, entries: readonly Captured[]): Promise<number> =>
       scope.write(target, (transaction) =>
         putDocuments(transaction, unindexed, entries).then(() => entries.length),
@@ -45,10 +40,8 @@ export function migrate(
       const batch = await inner.read(undefined, nextBatch)
       if (batch.length === 0) break
       const entries: Captured[] = []
-      for (const [key, text, time] of batch) {
-        const changed = await change(await context.throughPlugins(before, key, text), key)
-        entries.push(await capture(key, replacement(changed, 'migrate()'), keptExpiry(time)))
-      }
+      for (const document of batch)
+        entries.push((await editor.rewrite(inner, before, document[0], document))[0])
       await throughSetHandlers(context, inner, entries, put)
     }
     const recorded = (definition: Definition): Definition => ({

@@ -4,6 +4,7 @@ import type { MaybePromise } from '../../engine/session.js'
 import { inDocument } from '../../errors.js'
 import { encode } from '../../values/encode.js'
 import type { Untyped } from '../../values/objects.js'
+import type { Stored } from '../../values/stored.js'
 import type { SelectRunner } from '../query/select-runner.js'
 import { withDefinedTypesDeflated } from '../schema/conversions.js'
 import type { PathType } from '../schema/definition.js'
@@ -32,6 +33,8 @@ export class ModelContext {
   constructor(
     readonly tracker: LayoutTracker,
     readonly selects: SelectRunner,
+    /** Gives that of another model in the store. */
+    readonly sibling: (name: string) => ModelContext,
   ) {}
 
   get readsPlainData(): boolean {
@@ -79,8 +82,9 @@ export class ModelContext {
   }
 
   /** A document as its reader gets it. Only a plug-in makes it return a promise. */
-  present(layout: StorageLayout, key: string, text: string | undefined): unknown {
-    if (!this.hasGetHandlers) return text === undefined ? text : this.wrapped(key, layout.read(key, text))
+  present(layout: StorageLayout, key: string, text: string | undefined, parsed?: Stored): unknown {
+    if (!this.hasGetHandlers)
+      return text === undefined ? text : this.wrapped(key, layout.read(key, text, parsed))
     return this.throughPlugins(layout, key, text).then((data) => this.wrapped(key, data))
   }
 

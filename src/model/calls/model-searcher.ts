@@ -1,22 +1,32 @@
 import type { Scope } from '../../database/scope.js'
 import { after, type MaybePromise, type Parameters, type Session } from '../../engine/session.js'
+import type { Edit } from '../../search/edits.js'
 import { readRanges } from '../../search/paging.js'
 import { among, type Condition, EVERYTHING, isWindowed, type Query, windowSize } from '../../search/query.js'
-import { inCalls, type Position, type Searcher, type SqlText, type Total } from '../../search/searcher.js'
+import {
+  inCalls,
+  type Position,
+  type Ranges,
+  type Result,
+  resultOf,
+  type Searcher,
+  type SqlText,
+  type Total,
+} from '../../search/searcher.js'
 import { MOST_LOCKED_FOR_A_TOTAL } from '../locks/search-locks.js'
 import { Aggregates } from '../query/aggregates.js'
 import { KEY } from '../query/key-column.js'
 import { Select } from '../query/select.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 import type { Reading } from './layout-tracker.js'
-import { Matches, type Row } from './matches.js'
+import { type Found, Matches, type Row } from './matches.js'
 import type { ModelContext } from './model-context.js'
+import { ModelScanner } from './model-scanner.js'
 import { deleteMatches, updateMatches } from './search-writes.js'
 
 /** Runs searches of one model. */
 export class ModelSearcher<Item> implements Searcher<Item> {
   readonly name: string
-  readonly identity: string = KEY
   readonly #matches: Matches
 
   constructor(
@@ -31,6 +41,10 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     return this.scope.call((scope) => call(new ModelSearcher(this.context, scope)), {
       callsBack: this.context.hasGetHandlers,
     })
+  }
+
+  scanning(): Searcher<Item> {
+    return new ModelScanner(this)
   }
 
   items(query: Query): MaybePromise<Item[]> {
@@ -61,10 +75,13 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     )
   }
 
-  positioned(query: Query, ranges: readonly Condition[][]): Promise<[Item, Position][]> {
+  positioned(query: Query, ranges: Ranges): Promise<[Result<Item>, Position][]> {
     return this.#presented(
-      (reading) => readRanges(query, ranges, (part) => this.#matches.rows(reading, part, 'positions')),
-      (row, item) => [item, row.slice(2)],
+      (reading) =>
+        readRanges(query, ranges(reading.layout.orderOf(query.order)), (part) =>
+          this.#matches.rows(reading, part, 'positions'),
+        ),
+      (row, item) => [resultOf(query, row[0], item), row.slice(2)],
     )
   }
 
@@ -78,9 +95,14 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     })
   }
 
-  async *iterate(query: Query): AsyncGenerator<Item, undefined> {
-    for await (const { layout, rows } of inCalls(this, this.#matches.batches(query))) {
-      for (const [key, text] of rows) yield this.#presentInOwnCall(layout, key, text) as Item
+  iterate(query: Query): AsyncGenerator<Result<Item>, undefined> {
+    return this.resultsIn(query, this.#matches.batches(query))
+  }
+
+  async *resultsIn(query: Query, batches: AsyncGenerator<Found>): AsyncGenerator<Result<Item>, undefined> {
+    for await (const { layout, rows } of inCalls(this, batches)) {
+      for (const [key, text] of rows)
+        yield after(this.#presentInOwnCall(layout, key, text), (item) => resultOf(query, key, item as Item))
     }
   }
 
@@ -115,8 +137,8 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     return deleteMatches(this.context, this.scope, query)
   }
 
-  update(query: Query, change: (item: Item, key: string) => unknown): Promise<number> {
-    return updateMatches(this.context, this.scope, query, (item, key) => change(item as Item, key))
+  update(query: Query, edit: Edit): Promise<number> {
+    return updateMatches(this.context, this.scope, query, edit)
   }
 
   toSQL(query: Query): Promise<SqlText> {

@@ -1,17 +1,20 @@
 import type { Scope } from '../../database/scope.js'
+import type { Edit } from '../../search/edits.js'
 import { isWindowed, type Query } from '../../search/query.js'
 import { rewriteAll } from '../../search/walk.js'
 import { chunksOf } from '../../values/batches.js'
 import { DocumentTest, Subject } from '../query/document-test.js'
 import { Select } from '../query/select.js'
+import { ScanPlan } from '../scans/scan-plan.js'
 import { sameJson } from '../schema/definition.js'
 import type { Captured } from '../storage/document-writes.js'
-import { keptExpiry } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 import { purge } from '../storage/write.js'
-import { deleteKeys, judgingAtTheEnd, putEntries, replacement } from './entry-writes.js'
+import { Editor } from './editor.js'
+import { deleteKeys, judgingAtTheEnd, putEntries } from './entry-writes.js'
 import { type Found, Matches, type Row } from './matches.js'
 import type { ModelContext } from './model-context.js'
+import { Scan } from './scan.js'
 
 export function deleteMatches(context: ModelContext, scope: Scope, query: Query): Promise<number> {
   return inTransaction(context, scope, query, async (inner) => {
@@ -31,21 +34,17 @@ export function updateMatches(
   context: ModelContext,
   scope: Scope,
   query: Query,
-  change: (item: unknown, key: string) => unknown,
+  edit: Edit,
 ): Promise<number> {
+  const editor = new Editor(context, edit)
   return inTransaction(context, scope, query, (inner) =>
     judgingAtTheEnd(context, inner, (clashes) =>
-      rewriteAll(inner, trueMatches(context, inner, query), ({ layout, rows, times }) => {
-        const capture = context.capturer(inner)
-        return {
-          matches: rows,
-          change: async ([key, text]: Row) => {
-            const changed = await change(await context.present(layout, key, text), key)
-            return capture(key, replacement(changed, 'update()'), keptExpiry(times?.get(key)))
-          },
-          write: (entries: Captured[]) => putEntries(context, inner, entries, { clashes }),
-        }
-      }),
+      rewriteAll(inner, trueMatches(context, inner, query), ({ layout, rows, times }) => ({
+        matches: rows,
+        change: async ([key, text]: Row) =>
+          (await editor.rewrite(inner, layout, key, [key, text, times?.get(key)]))[0],
+        write: (entries: Captured[]) => putEntries(context, inner, entries, { clashes }),
+      })),
     ),
   )
 }
@@ -56,12 +55,17 @@ function inTransaction(
   query: Query,
   work: (inner: Scope) => Promise<number>,
 ): Promise<number> {
-  const check = (layout: StorageLayout): unknown => new Select(layout, query, 'count')
+  const check = (layout: StorageLayout): unknown => new Select(layout, indexedPart(layout, query), 'count')
   return tracker.transaction(scope, work, { target: { name: tracker.target } }, check)
+}
+
+function indexedPart(layout: StorageLayout, query: Query): Query {
+  return query.scans || query.filters ? new ScanPlan(layout, query).candidates : query
 }
 
 /** Another program may have changed a document and not its index rows, so the document has the last word. */
 async function* trueMatches(context: ModelContext, scope: Scope, query: Query): AsyncGenerator<Found> {
+  if (query.scans || query.filters) return yield* Scan.batches(context, scope, query)
   const order = isWindowed(query) ? query.order : []
   for await (const found of new Matches(context, scope).batches(query, { order, withTimes: true })) {
     const test = new DocumentTest(found.layout, { ...query, order })
@@ -78,13 +82,13 @@ async function* trueMatches(context: ModelContext, scope: Scope, query: Query): 
 async function purgeMatches(context: ModelContext, scope: Scope, query: Query): Promise<void> {
   const { tracker, selects } = context
   if (!(await tracker.layoutFor(scope)).expiry) return
-  const limit =
-    query.limit === undefined ? undefined : Math.min(query.offset + query.limit, Number.MAX_SAFE_INTEGER)
-  const expired = await tracker.read(scope, [], async ({ session, layout }) =>
-    (await layout.expiry?.dueKeys(session, 'few'))?.length
-      ? selects.column(session, layout, { ...query, offset: 0, limit, findsExpired: true }, 'keys')
-      : [],
-  )
+  const expired = await tracker.read(scope, [], async ({ session, layout }) => {
+    if (!(await layout.expiry?.dueKeys(session, 'few'))?.length) return []
+    const part = indexedPart(layout, query)
+    const limit =
+      part.limit === undefined ? undefined : Math.min(part.offset + part.limit, Number.MAX_SAFE_INTEGER)
+    return selects.column(session, layout, { ...part, offset: 0, limit, findsExpired: true }, 'keys')
+  })
   for (const keys of chunksOf(expired as string[]))
     await tracker.write(scope, keys, (transaction, layout) => purge(transaction, layout, keys))
 }

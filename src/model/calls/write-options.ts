@@ -12,6 +12,8 @@ export interface DeleteOptions {
   ifMatch?: string
 }
 
+export type PatchOptions = DeleteOptions
+
 export interface SetOptions extends ExpiryOptions, DeleteOptions {
   /** Fail with `CONFLICT` if the key exists. */
   ifAbsent?: boolean
@@ -43,8 +45,8 @@ export function readSetOptions(options: SetOptions | undefined): {
   return { expiresAt: endOf(ttl), precondition: ifAbsent ? { ifAbsent } : matching }
 }
 
-export function readDeleteOptions(options: DeleteOptions | undefined): Precondition | undefined {
-  return matchOf(checkOptions(options, { ifMatch: A_STRING }, 'delete()'))
+export function readIfMatch(options: DeleteOptions | undefined, call: string): Precondition | undefined {
+  return matchOf(checkOptions(options, { ifMatch: A_STRING }, call))
 }
 
 export function readExpiry(

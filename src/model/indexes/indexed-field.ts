@@ -1,13 +1,15 @@
 import type { Dialect } from '../../engine/dialect.js'
-import { describe, quote, StoreError } from '../../errors.js'
+import { describe, quote, StoreError, warnOnce } from '../../errors.js'
 import type { FieldType } from '../../values/field-types.js'
+import { foldText } from '../../values/folding.js'
 import { clipped, type Scalar, toSortKey } from '../../values/sort-key.js'
 import type { Stored } from '../../values/stored.js'
 import { builtInType, meaningOf, scalarOf } from '../schema/conversions.js'
 import type { PartField } from '../schema/definition.js'
 import { elementsAt, isInsideElements, valueAt } from '../schema/paths.js'
 
-const warned = new Set<string>()
+/** What a document has in a field: a sort key or null, or for a list the distinct sort keys of its elements. */
+export type FieldValue = string | null | readonly string[]
 
 /** One searchable field, and what it puts in its side table. */
 export class IndexedField {
@@ -54,11 +56,25 @@ export class IndexedField {
     return elementsAt(document, this.definition.path).map((element) => this.#meaning(element))
   }
 
+  valueIn(document: Stored): FieldValue {
+    return this.definition.multi
+      ? [...this.sortKeysIn(document).keys()]
+      : this.sortKeyOf(this.scalarIn(document))
+  }
+
+  fold(text: string): string {
+    return foldText(text, this.definition)
+  }
+
+  sortKeyOf(scalar: Scalar | undefined): string | null {
+    return scalar === undefined ? null : toSortKey(typeof scalar === 'string' ? this.fold(scalar) : scalar)
+  }
+
   /** The document's distinct sort keys in this field, each with its scalar. */
   sortKeysIn(document: Stored): Map<string, Scalar> {
     const keys = new Map<string, Scalar>()
     for (const scalar of this.definition.multi ? this.#scalarsIn(document) : [this.scalarIn(document)]) {
-      const sortKey = scalar === undefined ? null : toSortKey(scalar)
+      const sortKey = this.sortKeyOf(scalar)
       if (sortKey !== null) keys.set(sortKey, scalar as Scalar)
     }
     return keys
@@ -66,7 +82,7 @@ export class IndexedField {
 
   /** Appends a value for each of `columns`. */
   addCells(row: unknown[], scalar: Scalar | undefined): void {
-    const sortKey = scalar === undefined ? null : toSortKey(scalar)
+    const sortKey = this.sortKeyOf(scalar)
     if (!this.longColumn) row.push(sortKey)
     else {
       const short = sortKey && clipped(sortKey)
@@ -78,11 +94,10 @@ export class IndexedField {
   #warnOfElements(): void {
     this.#hasWarned = true
     const name = quote(this.definition.name)
-    const message =
+    warnOnce(
       `The field ${name} of the model ${quote(this.model)} lies inside an array, where its index finds nothing. ` +
-      `Declare it as index(${name}, { multi: true }).`
-    if (!warned.has(message)) process.emitWarning(message)
-    warned.add(message)
+        `Declare it as index(${name}, { multi: true }).`,
+    )
   }
 
   #meaning(stored: Stored): Scalar {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { Dialect } from '../../engine/dialect.js'
+import { foldingOf } from '../../values/folding.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import { getOrAdd } from '../../values/objects.js'
 import type { IndexPart, Structure } from '../schema/definition.js'
@@ -30,7 +31,10 @@ export function partsOf(structure: Structure, id: string): IndexPart[] {
 /** Those of the parts that hold the same as none of the others, wherever those are kept. */
 export function partsBeyond(parts: readonly IndexPart[], others: readonly IndexPart[]): IndexPart[] {
   const contentOf = ({ kind, fields }: IndexPart): string =>
-    JSON.stringify([kind, fields.map(({ name, path, multi, isa }) => [name, path, multi, isa])])
+    JSON.stringify([
+      kind,
+      fields.map((field) => [field.name, field.path, field.multi, field.isa, foldingOf(field)]),
+    ])
   const known = new Set(others.map(contentOf))
   return parts.filter((part) => !known.has(contentOf(part)))
 }

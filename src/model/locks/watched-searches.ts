@@ -68,8 +68,9 @@ export class WatchedSearches {
     yield* this.#others
     for (const [field, bySortKey] of this.#byValue) {
       try {
-        if (!subject.layout.columns.has(field)) continue
-        for (const sortKey of subject.sortKeysIn(field)) yield* bySortKey.get(sortKey) ?? []
+        const column = subject.layout.columns.get(field)
+        if (!column) continue
+        for (const sortKey of subject.sortKeysIn(column.field)) yield* bySortKey.get(sortKey) ?? []
       } catch (error) {
         // A damaged document matches nothing, and may be replaced.
         if (!hasCode(error, 'INVALID_VALUE', 'LIMIT', 'CORRUPT')) throw error

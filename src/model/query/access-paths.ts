@@ -1,4 +1,11 @@
-import { type Condition, conjuncts, type Logic, type OrderTerm, type Test } from '../../search/query.js'
+import {
+  type Condition,
+  conjuncts,
+  fieldsIn,
+  type Logic,
+  type OrderTerm,
+  type Test,
+} from '../../search/query.js'
 import type { SideTable, Tree } from '../indexes/side-table.js'
 import { ValuesTable } from '../indexes/values-index.js'
 import { sameJson } from '../schema/definition.js'
@@ -232,10 +239,4 @@ function disjuncts(condition: Condition): Condition[] {
   return condition.kind === 'or' && condition.parts.length > 0
     ? condition.parts.flatMap(disjuncts)
     : [condition]
-}
-
-function fieldsIn(condition: Condition): string[] {
-  if ('parts' in condition) return condition.parts.flatMap(fieldsIn)
-  if ('part' in condition) return fieldsIn(condition.part)
-  return 'field' in condition ? [condition.field] : []
 }

@@ -8,6 +8,7 @@ import { isWindowed, type Query } from '../../search/query.js'
 import type { Total } from '../../search/searcher.js'
 import { inWindow } from '../../search/window.js'
 import { afterPrefix, fromSortKey, inKeyOrder, KIND } from '../../values/sort-key.js'
+import type { IndexedField } from '../indexes/indexed-field.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 import { FieldColumn } from './field-column.js'
 import { KEY } from './key-column.js'
@@ -17,8 +18,7 @@ import { Select } from './select.js'
 export class Aggregates {
   /** It checks the search and the field. */
   static selectFor(layout: StorageLayout, query: Query, field: string): Select {
-    if (field === KEY)
-      throw invalidQuery('An aggregate takes an indexed field. For keys, use keys() or count().')
+    checkAggregable(field)
     const select = new Select(layout, query, isWindowed(query) ? 'keys' : 'count')
     layout.column(field)
     return select.mayMisplace ? new Select(layout, query, 'keys', undefined, true) : select
@@ -53,9 +53,7 @@ export class Aggregates {
 
   async total(): Promise<Total> {
     const { field, sortKey } = this.#column
-    if (!field.numberColumn)
-      throw invalidQuery(`sum and avg need numbers, and ${quote(field.definition.name)} is a ${field.isa}.`)
-    const number = this.#column.ref(field.numberColumn)
+    const number = this.#column.ref(checkSummable(field))
     const isNumber = sql`and ${sortKey()} >= ${KIND.number} and ${sortKey()} < ${afterPrefix(KIND.number)}`
     // The numbers too large for the engine to sum come in groups of their own, to be added here.
     const large = sql`case when ${number} is null then ${sortKey()} end`
@@ -100,4 +98,15 @@ export class Aggregates {
     )
     return this.session.rows(statement.sql, statement.bind(binder.values))
   }
+}
+
+export function checkAggregable(field: string): void {
+  if (field === KEY)
+    throw invalidQuery('An aggregate takes a field of the values. For keys, use keys() or count().')
+}
+
+/** Returns the column that holds the field's numbers. */
+export function checkSummable({ numberColumn, definition, isa }: IndexedField): string {
+  if (numberColumn) return numberColumn
+  throw invalidQuery(`sum and avg need numbers, and ${quote(definition.name)} is a ${isa}.`)
 }

@@ -1,10 +1,17 @@
+import { types as is } from 'node:util'
 import { sql } from 'kysely'
 import type { Sql } from '../../engine/dialect.js'
 import { describe, hasCode, quote, StoreError } from '../../errors.js'
 import type { Binder, Column, LazySql } from '../../search/binder.js'
 import { invalidQuery } from '../../search/parse-where.js'
-import { type Comparison, CursorValue, type Test } from '../../search/query.js'
-import { amongTexts, comparedWith, likePattern, type Predicate } from '../../search/text-tests.js'
+import { type Comparison, CursorValue, type Literal, type Test } from '../../search/query.js'
+import {
+  amongTexts,
+  comparedWith,
+  holdsLiteral,
+  likePattern,
+  type Predicate,
+} from '../../search/text-tests.js'
 import type { DefinedTypes } from '../../values/defined-types.js'
 import {
   afterPrefix,
@@ -12,13 +19,14 @@ import {
   ESCAPED_NUL,
   ESCAPED_ONE,
   escapeText,
+  falseStartOf,
   fromSortKey,
   headOf,
   isScalar,
   KIND,
-  toSortKey,
 } from '../../values/sort-key.js'
 import type { IndexedField } from '../indexes/indexed-field.js'
+import { isSuspect, warnUnlessText } from './text-operands.js'
 
 /** As an operand: a sort key just as a B-tree holds it, which may be clipped. */
 export class TreeValue extends CursorValue {}
@@ -52,6 +60,7 @@ export class FieldColumn implements Column {
   }
 
   test(test: Test, binder: Binder): LazySql {
+    if (isSuspect(this.field, test)) binder.suspects = [...(binder.suspects ?? []), this]
     switch (test.kind) {
       case 'compare':
         if (!(test.operand instanceof TreeValue))
@@ -64,7 +73,7 @@ export class FieldColumn implements Column {
           test.operands.map((operand) => this.#indexed(this.sortKeyOf(operand))),
         )
       case 'startsWith': {
-        const prefix = this.#textKind() + escapeText(test.text)
+        const prefix = this.#textKind() + this.#escaped(test.text)
         return binder.all([
           this.#compare('>=', prefix, binder),
           this.#compare('<', afterPrefix(prefix) as string, binder),
@@ -72,24 +81,42 @@ export class FieldColumn implements Column {
       }
       case 'like':
         return this.#like(test.text, binder)
+      default:
+        return this.#literal(test.kind, test.text, binder)
     }
   }
 
   /** The same test, of a whole sort key in hand. */
   predicate(test: Test): Predicate<string> {
+    const holds = this.#predicate(test)
+    if (!isSuspect(this.field, test)) return holds
+    let isFirst = true
+    return (sortKey) => {
+      if (isFirst) warnUnlessText(this.field, sortKey)
+      isFirst = false
+      return holds(sortKey)
+    }
+  }
+
+  #predicate(test: Test): Predicate<string> {
     switch (test.kind) {
       case 'compare':
         return comparedWith(test.operator, this.sortKeyOf(test.operand))
       case 'in':
         return amongTexts(test.operands.map((operand) => this.sortKeyOf(operand)))
       case 'startsWith': {
-        const prefix = this.#textKind() + escapeText(test.text)
+        const prefix = this.#textKind() + this.#escaped(test.text)
         return (sortKey) => sortKey.startsWith(prefix)
       }
       case 'like': {
         const [pattern, forNul] = this.#likeOperands(test.text)
         const isLike = likePattern(pattern)
         return (sortKey) => isLike(sortKey.replaceAll(ESCAPED_NUL, forNul).replaceAll(ESCAPED_ONE, '\u0001'))
+      }
+      default: {
+        const [kind, part, ...mask] = this.#literalOperands(test.text)
+        const holds = holdsLiteral(test.kind, part)
+        return (sortKey) => sortKey[0] === kind && holds(sortKey.slice(1).replaceAll(...mask))
       }
     }
   }
@@ -126,6 +153,24 @@ export class FieldColumn implements Column {
     return () => pinning(this.sortKey(), operand())
   }
 
+  #literal(place: Literal, text: string, binder: Binder): LazySql {
+    const [kind, part, ...mask] = this.#literalOperands(text)
+    const isText = binder.compare(() => sql`substr(${this.sortKey()}, 1, 1)`, '=', kind)
+    const [from, to] = mask.map((one) => binder.value(one)) as [LazySql, LazySql]
+    const subject: LazySql = () => sql`replace(substr(${this.wholeSortKey()}, 2), ${from()}, ${to()})`
+    return binder.all([isText, binder.literal(subject, place, part)])
+  }
+
+  #literalOperands(text: string): [kind: string, part: string, escape: string, masked: string] {
+    const escaped = this.#escaped(text)
+    const mask = falseStartOf(escaped)
+    return [this.#textKind(), escaped.replaceAll(...mask), ...mask]
+  }
+
+  #escaped(text: string): string {
+    return escapeText(this.field.fold(text))
+  }
+
   /** Undoes the escapes first, so that `_` matches one character. */
   #like(text: string, binder: Binder): LazySql {
     const [pattern, spare] = this.#likeOperands(text)
@@ -136,7 +181,8 @@ export class FieldColumn implements Column {
   }
 
   /** The pattern for sort keys, and a character that it lacks, to stand for NUL. */
-  #likeOperands(pattern: string): [pattern: string, forNul: string] {
+  #likeOperands(written: string): [pattern: string, forNul: string] {
+    const pattern = this.field.fold(written)
     let spare = 0xe000
     while (pattern.includes(String.fromCodePoint(spare))) spare++
     return [
@@ -149,7 +195,9 @@ export class FieldColumn implements Column {
     const { isa, type, definition } = this.field
     if (isa === 'URI') return KIND.url
     if (!type || isa === 'string') return KIND.text
-    throw invalidQuery(`like and startsWith need text, and ${quote(definition.name)} is a ${isa}.`)
+    throw invalidQuery(
+      `like, startsWith, endsWith and contains need text, and ${quote(definition.name)} is a ${isa}.`,
+    )
   }
 
   /** The whole sort key of an operand. */
@@ -158,10 +206,11 @@ export class FieldColumn implements Column {
     const { type, definition } = this.field
     const scalar = this.#deflated(operand)
     const meaning = isScalar(scalar) ? (type ? type.fromInput(scalar) : scalar) : undefined
-    const sortKey = meaning === undefined ? null : toSortKey(meaning)
+    const sortKey = meaning === undefined ? null : this.field.sortKeyOf(meaning)
     if (sortKey !== null) return sortKey
+    const cure = is.isRegExp(operand) ? ' Use contains, startsWith, endsWith, like or filter(fn).' : ''
     throw invalidQuery(
-      `${quote(definition.name)} must be compared with ${type?.expected ?? 'a scalar'}, not ${describe(operand)}.`,
+      `${quote(definition.name)} must be compared with ${type?.expected ?? 'a scalar'}, not ${describe(operand)}.${cure}`,
     )
   }
 

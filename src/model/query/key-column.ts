@@ -7,6 +7,7 @@ import {
   amongTexts,
   comparedWith,
   holdsForSign,
+  holdsLiteral,
   likePattern,
   type Predicate,
 } from '../../search/text-tests.js'
@@ -37,6 +38,9 @@ export class KeyColumn implements Column {
         return binder.oneOf(this.ref, test.operands.map(keyOperand))
       case 'like':
         return binder.like(this.ref, test.text)
+      case 'contains':
+      case 'endsWith':
+        return binder.literal(this.ref, test.kind, keyOperand(test.text))
       case 'startsWith': {
         const from = binder.compare(this.ref, '>=', keyOperand(test.text))
         const end = afterPrefix(test.text)
@@ -58,8 +62,13 @@ export function keyPredicate(test: Test): Predicate<string> {
       return amongTexts(test.operands.map(keyOperand))
     case 'like':
       return likePattern(test.text)
-    case 'startsWith':
-      return (key) => key.startsWith(test.text)
+    case 'contains':
+    case 'endsWith':
+      return holdsLiteral(test.kind, keyOperand(test.text))
+    case 'startsWith': {
+      const prefix = keyOperand(test.text)
+      return (key) => key.startsWith(prefix)
+    }
   }
 }
 

@@ -5,8 +5,10 @@ import { Statement } from '../../engine/statement.js'
 import type { Binder, LazySql } from '../../search/binder.js'
 import type { Query } from '../../search/query.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
+import type { FieldColumn } from './field-column.js'
 import { FIRST_ROUND, type Plan, Planner, type Probe } from './planner.js'
 import { type Output, Select } from './select.js'
+import { checkSuspects } from './text-operands.js'
 
 const CACHED_SHAPES = 500
 /** A plan is right however old it is, but the data may have come to suit another. */
@@ -46,6 +48,7 @@ export class SelectRunner {
 
   /** The same select along the route that now suits it, as a statement that is right whatever the data. */
   async planned(session: Session, select: Select): Promise<Select> {
+    await checkOperands(session, select)
     const planner = plannerOf(select)
     const { layout, query, output, byWholeKeys } = select
     const along = (plan: Plan): Select =>
@@ -71,6 +74,11 @@ export class SelectRunner {
   }
 
   #run(session: Session, select: Select, form: Form): MaybePromise<unknown[]> {
+    if (!select.binder.suspects) return this.#runPlanned(session, select, form)
+    return after(checkOperands(session, select), () => this.#runPlanned(session, select, form))
+  }
+
+  #runPlanned(session: Session, select: Select, form: Form): MaybePromise<unknown[]> {
     const first = this.#firstTry(select)
     const { statement } = first
     if (statement && first.isWhole) return session[form](statement.sql, statement.bind(select.binder.values))
@@ -147,6 +155,11 @@ export class SelectRunner {
       'rows',
     )) as unknown[][]
   }
+}
+
+function checkOperands(session: Session, { binder }: Select): Promise<void> | undefined {
+  const fields = ((binder.suspects ?? []) as FieldColumn[]).map(({ field }) => field)
+  return checkSuspects(session, binder.dialect, fields)
 }
 
 function plannerOf({ layout, query, order, byWholeKeys }: Select): Planner {

@@ -1,8 +1,7 @@
 import { sql } from 'kysely'
 import type { Sql } from '../../engine/dialect.js'
-import { quote } from '../../errors.js'
+import { quote, type StoreError } from '../../errors.js'
 import { Binder } from '../../search/binder.js'
-import { effectiveOrder } from '../../search/parse-order.js'
 import { invalidQuery } from '../../search/parse-where.js'
 import type { OrderTerm, Query } from '../../search/query.js'
 import { windowSql } from '../../search/window.js'
@@ -42,13 +41,13 @@ export class Select {
     readonly byWholeKeys = false,
   ) {
     const binder = new Binder(layout.database.dialect, routes?.[0]?.path ? 'planned' : 'model')
-    const order = output === 'count' ? [] : effectiveOrder(query.order, KEY)
+    const order = output === 'count' ? [] : layout.orderOf(query.order)
     this.binder = binder
     this.order = order
     this.#routes = (routes ?? [{ conditions: query.conditions, terms: order }]).map((route) => {
       const matches = new MatchSql(layout, binder, route, query.findsExpired)
       // A count has no order, but fails where `all()` would.
-      if (!routes) for (const { field } of query.order) checkOrderable(layout, field)
+      if (!routes) for (const { field } of layout.termsOf(query.order)) checkOrderable(layout, field)
       const columns = order.map(({ field, descending }) => {
         const column = field === KEY ? undefined : matches.column(field)
         binder.shape += descending ? `|desc${column?.id}` : `|asc${column?.id}`
@@ -172,6 +171,9 @@ export class Select {
 }
 
 function checkOrderable(layout: StorageLayout, name: string): void {
-  if (name === KEY || !layout.column(name).field.definition.multi) return
-  throw invalidQuery(`${quote(name)} has many values an entry, so it cannot order a search.`)
+  if (name !== KEY && layout.column(name).field.definition.multi) throw unorderable(name)
+}
+
+export function unorderable(name: string): StoreError {
+  return invalidQuery(`${quote(name)} has many values an entry, so it cannot order a search.`)
 }

@@ -71,6 +71,10 @@ export class Catalog {
 
   async save(session: Session, model: string, entry: CatalogEntry): Promise<void> {
     const { dialect } = this.database
+    if (entry.revision === 0)
+      return void (await session.run(
+        ...compile(dialect, dialect.builder.deleteFrom(CATALOG).where('model', '=', model)),
+      ))
     const row = { model, revision: entry.revision, definition: definitionText(entry.definition) }
     const insert = dialect.builder.insertInto(CATALOG).values(row)
     await session.run(...compile(dialect, dialect.upsert(insert, ['model'], ['revision', 'definition'])))

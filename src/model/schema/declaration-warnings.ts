@@ -11,9 +11,13 @@ export function warnOfWeakening(model: string, before: Definition, after: Defini
           unique && after.indexes.some((now) => sameJson(now.fields, fields) && !now.unique),
       )
       .map(({ fields }) => `removes unique from ${fields.map(quote).join(' and ')}`),
-    ...before.fields
-      .filter(({ name, multi }) => multi && after.fields.some((now) => now.name === name && !now.multi))
-      .map(({ name }) => `removes multi from ${quote(name)}`),
+    ...(['multi', 'ignoreCase', 'ignoreAccents'] as const).flatMap((option) =>
+      before.fields
+        .filter(
+          (field) => field[option] && after.fields.some((now) => now.name === field.name && !now[option]),
+        )
+        .map(({ name }) => `removes ${option} from ${quote(name)}`),
+    ),
     ...before.types.flatMap(({ path, isa }) => {
       const now = after.types.find((type) => sameJson(type.path, path))?.isa
       return now === isa ? [] : `changes the type of ${quote(path.join('.'))} from ${isa} to ${now ?? 'none'}`

@@ -11,9 +11,7 @@ export interface FieldOptions {
   isa?: BuiltInType | (string & {}) | null
 }
 
-export interface IndexOptions extends FieldOptions {
-  /** No two entries may share a value. Nulls do not collide. */
-  unique?: boolean
+export interface IndexOptions extends FieldOptions, CompoundIndexOptions {
   /** Index each element of an array or Set. */
   multi?: boolean
 }
@@ -24,7 +22,12 @@ export interface PathIndexOptions extends IndexOptions {
 }
 
 export interface CompoundIndexOptions {
+  /** No two entries may share a value. Nulls do not collide. */
   unique?: boolean
+  /** Texts that differ only in case are equal, in searches, in order and for `unique`. */
+  ignoreCase?: boolean
+  /** The same for accents. */
+  ignoreAccents?: boolean
 }
 
 /** An index that the database holds. The options that it lacks are left out. */
@@ -34,14 +37,21 @@ export interface IndexInfo {
   isa?: string
   unique?: true
   multi?: true
+  ignoreCase?: true
+  ignoreAccents?: true
   path?: string[]
 }
 
 export function indexInfos({ indexes, fields, types }: Definition): IndexInfo[] {
   return indexes.map((index) => {
     const unique = index.unique && { unique: true as const }
-    if (index.fields.length > 1) return { field: [...index.fields], ...unique }
-    const { name, path, multi } = fields.find(({ name }) => name === index.fields[0]) as FieldDefinition
+    const own = index.fields.map((name) => fields.find((field) => field.name === name) as FieldDefinition)
+    const folding = {
+      ...(own.every(({ ignoreCase }) => ignoreCase) && { ignoreCase: true as const }),
+      ...(own.every(({ ignoreAccents }) => ignoreAccents) && { ignoreAccents: true as const }),
+    }
+    if (own.length > 1) return { field: [...index.fields], ...unique, ...folding }
+    const { name, path, multi } = own[0] as FieldDefinition
     const isa = types.find((type) => sameJson(type.path, path))?.isa
     const isNamed = !sameJson(path, name.split('.'))
     return {
@@ -49,6 +59,7 @@ export function indexInfos({ indexes, fields, types }: Definition): IndexInfo[] 
       ...(isa && { isa }),
       ...unique,
       ...(multi && { multi }),
+      ...folding,
       ...(isNamed && { path: [...path] }),
     }
   })
@@ -90,18 +101,13 @@ export function indexDeclaration(
       "\"key\" means the entry's key, which is searchable without an index. For a field of that name: index('k', { path: ['key'] })",
     )
   }
-  if (names.length > 1) {
-    const { unique } = checkOptions<CompoundIndexOptions>(
-      options,
-      { unique: A_BOOLEAN },
-      'a compound index()',
-    )
-    return { names, indexed: true, unique }
-  }
-  const rules = { isa: A_TYPE, unique: A_BOOLEAN, multi: A_BOOLEAN, path: A_PATH }
-  const { isa, unique, multi, path } = checkOptions(options, rules, 'index()')
+  const common = { unique: A_BOOLEAN, ignoreCase: A_BOOLEAN, ignoreAccents: A_BOOLEAN }
+  const { isa, unique, multi, path, ignoreCase, ignoreAccents }: Partial<PathIndexOptions> =
+    names.length > 1
+      ? checkOptions<CompoundIndexOptions>(options, common, 'a compound index()')
+      : checkOptions(options, { isa: A_TYPE, ...common, multi: A_BOOLEAN, path: A_PATH }, 'index()')
   if (typeof isa === 'string') types.checkKnown(isa)
-  return { names, indexed: true, isa, unique, multi, path: path?.map(String) }
+  return { names, indexed: true, isa, unique, multi, ignoreCase, ignoreAccents, path: path?.map(String) }
 }
 
 export function fieldDeclaration(field: unknown, options: FieldOptions, types: DefinedTypes): Declaration {

@@ -1,11 +1,12 @@
 import { CATALOG } from '../../database/format.js'
 import { quote, StoreError } from '../../errors.js'
+import { isFolded } from '../../values/folding.js'
 import { MAX_INDEXES } from '../../values/limits.js'
 import { partsOf } from '../indexes/kinds.js'
 import { type Definition, type FieldDefinition, type IndexDefinition, sameJson } from './definition.js'
 
 /** What this release knows of. A definition that requires anything else is refused. */
-const FEATURES = ['parts', 'online-build']
+const FEATURES = ['parts', 'online-build', 'folding']
 
 /**
  * The first release knows only the plain layout, and overlooks `requires`. A multi-entry field without a table
@@ -29,15 +30,16 @@ export function definitionText(definition: Definition): string {
   const build = parts[0]?.table.split('_')[0]
   const common = { types, version, expires, migrations, unmigrated }
   const isPlain = sameJson(parts, partsOf(definition, build ?? ''))
-  if (isPlain && !building) {
+  const folds = [...fields, ...(building?.structure.fields ?? [])].some(isFolded)
+  if (isPlain && !building && !folds) {
     const guards = version === undefined ? [] : versionGuards(fields[0] ?? GUARD)
     return JSON.stringify({ ...common, fields, indexes: [...indexes, ...guards], build, requires: [] })
   }
 
-  // It can still search the fields of one build. The last guard lies beyond any table that a build can have had.
+  // It can still search the unfolded fields of one build. The last guard lies beyond any table that a build can have had.
   const known = parts.filter(({ table }) => table.split('_')[0] === build && parts[0]?.table === build)
   const singles = known.flatMap((part) =>
-    part.kind !== 'unique' && part.fields.length === 1 ? part.fields : [],
+    part.kind !== 'unique' && part.fields.length === 1 ? part.fields.filter((field) => !isFolded(field)) : [],
   )
   const visible = Array.from({ length: MAX_INDEXES + 1 }, (_, at) => {
     const name = singles.find(({ position }) => position === at)?.name
@@ -49,7 +51,7 @@ export function definitionText(definition: Definition): string {
     fields: visible,
     indexes: [...indexes.filter((index) => index.fields.every(isVisible)), GUARD_INDEX],
     build: known.length > 0 ? build : 'none',
-    requires: building ? FEATURES : ['parts'],
+    requires: ['parts', ...(building ? ['online-build'] : []), ...(folds ? ['folding'] : [])],
     layout: { fields, indexes, parts, building },
   })
 }

@@ -1,10 +1,11 @@
 import { quote, StoreError } from '../../errors.js'
+import { type Folding, isFolded } from '../../values/folding.js'
 import { MAX_INDEXES } from '../../values/limits.js'
 
 export type Path = readonly string[]
 
 /** A searchable field. With `multi`, each element of an array or Set is a value of its own. */
-export interface FieldDefinition {
+export interface FieldDefinition extends Folding {
   readonly name: string
   readonly path: Path
   readonly multi: boolean
@@ -78,8 +79,8 @@ export const NO_DEFINITION: Definition = { types: [], fields: [], indexes: [], p
 export function partFields({ fields, types }: Structure, names: readonly string[]): PartField[] {
   return names.map((name) => {
     const position = fields.findIndex((field) => field.name === name)
-    const { path, multi } = fields[position] as FieldDefinition
-    return { name, path, multi, isa: types.find((type) => sameJson(type.path, path))?.isa, position }
+    const field = fields[position] as FieldDefinition
+    return { ...field, isa: types.find((type) => sameJson(type.path, field.path))?.isa, position }
   })
 }
 
@@ -89,6 +90,8 @@ export interface Declaration {
   readonly indexed: boolean
   readonly unique?: boolean | undefined
   readonly multi?: boolean | undefined
+  readonly ignoreCase?: boolean | undefined
+  readonly ignoreAccents?: boolean | undefined
   readonly path?: Path | undefined
   /** Left out, the stored type stays, as stored values depend on it. `null` removes it. */
   readonly isa?: string | null | undefined
@@ -147,7 +150,11 @@ function withDeclaration(definition: Definition, declaration: Declaration): Defi
     types = isa
       ? put(types, atPath, { path, isa, multi: multi || type?.multi === true })
       : types.filter((type) => !atPath(type))
-    if (indexed) fields = put(fields, (field) => field.name === name, { name, path, multi })
+    const [ignoreCase, ignoreAccents] = (['ignoreCase', 'ignoreAccents'] as const).map(
+      (option) => (declaration[option] ?? known?.[option]) || undefined,
+    )
+    if (indexed)
+      fields = put(fields, (field) => field.name === name, { name, path, multi, ignoreCase, ignoreAccents })
   }
   if (indexed) indexes = put(indexes, (index) => sameJson(index.fields, names), { fields: names, unique })
   return { ...definition, types, fields, indexes, unmigrated: unmigrated.length > 0 ? unmigrated : undefined }
@@ -190,7 +197,16 @@ function put<T>(list: readonly T[], isOld: (item: T) => boolean, item: T): T[] {
   return list.some(isOld) ? list.map((old) => (isOld(old) ? item : old)) : [...list, item]
 }
 
-export function checkBuildable(model: string, { fields, indexes }: Definition): void {
+export function checkBuildable(model: string, definition: Definition): void {
+  const { fields, indexes } = definition
+  const url = partFields(
+    definition,
+    fields.filter(isFolded).map(({ name }) => name),
+  ).find(({ isa }) => isa === 'URI')
+  if (url) {
+    const message = `The field ${quote(url.name)} is a URI, and only text can be folded. Leave out ignoreCase and ignoreAccents.`
+    throw new StoreError('INVALID_ARGUMENT', message, { model, field: url.name })
+  }
   const compounds = indexes.filter((index) => index.fields.length > 1)
   if (fields.length + compounds.length > MAX_INDEXES) {
     const message = `Model ${quote(model)} can have ${MAX_INDEXES} indexes at most. Drop some with dropIndex().`

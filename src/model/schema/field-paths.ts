@@ -1,17 +1,7 @@
-import type { AnyFields } from '../../search/where.js'
+import type { AnyFields, Indexed, IsUntyped } from '../../search/where.js'
 import type { Key } from '../../values/names.js'
 import type { Untyped } from '../../values/objects.js'
 import type { Scalar } from '../../values/sort-key.js'
-
-type IsUntyped<T> = unknown extends T ? true : false
-
-/** What one index entry holds: an element of a list, or the value itself. */
-type Indexed<T> =
-  IsUntyped<T> extends true
-    ? Untyped
-    : T extends readonly (infer Element)[] | ReadonlySet<infer Element>
-      ? NonNullable<Element>
-      : NonNullable<T>
 
 type Opaque = Scalar | ReadonlyMap<unknown, unknown> | ((...values: never[]) => unknown)
 

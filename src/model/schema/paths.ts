@@ -47,6 +47,17 @@ export function isInsideElements(document: Stored, path: Path): boolean {
   return path.length > 1 && elementsAt(document, path).length > 0
 }
 
+/** Whether the path ends at an array or Set, or leads through the elements of one. */
+export function meetsList(document: Stored, path: Path): boolean {
+  let stored: Stored | undefined = document
+  for (let at = 0; !isAbsent(stored); at++) {
+    const [inner, step]: [Stored, string | undefined] = [withoutDefinedTag(stored), path[at]]
+    if (storedElements(inner) && (step === undefined || !POSITION.test(step))) return true
+    stored = step === undefined ? undefined : child(inner, step)
+  }
+  return false
+}
+
 /** The elements of the multi-entry field at `path`, without nulls. */
 export function elementsAt(document: Stored | undefined, path: Path, at = 0): Stored[] {
   if (isAbsent(document)) return []

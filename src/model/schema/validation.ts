@@ -1,11 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
-import type { MaybePromise } from '../../engine/session.js'
+import { after, type MaybePromise } from '../../engine/session.js'
 import { StoreError } from '../../errors.js'
 import type { Rule } from '../../values/arguments.js'
-import { decode } from '../../values/decode.js'
 import type { DefinedTypes } from '../../values/defined-types.js'
-import { encode } from '../../values/encode.js'
-import { DEFAULT_MAX_VALUE_BYTES } from '../../values/limits.js'
+import { copyIfStorable } from '../../values/patch.js'
 
 export const A_SCHEMA: Rule = {
   accepts: (schema) =>
@@ -15,36 +13,43 @@ export const A_SCHEMA: Rule = {
 
 const MOST_ISSUES_SHOWN = 5
 
+export type Outcome = StandardSchemaV1.Result<unknown>
+
 /** The schema's output, with its defaults and transformations. */
 export function validated(
   schema: StandardSchemaV1,
   data: unknown,
   types: DefinedTypes,
 ): MaybePromise<{ value: unknown }> {
-  const result = schema['~standard'].validate(copyIfStorable(data, types))
-  return 'then' in result ? Promise.resolve(result).then(accepted) : accepted(result)
+  return after(outcomeOf(schema, data, types), accepted)
 }
 
-/** A schema may be asynchronous, and must not see later changes. It may also mend what cannot be stored. */
-function copyIfStorable(data: unknown, types: DefinedTypes): unknown {
-  try {
-    return decode(encode(data, types, DEFAULT_MAX_VALUE_BYTES).stored, types)
-  } catch {
-    return data
-  }
+/** A schema may be asynchronous, and must not see later changes. */
+export function outcomeOf(
+  schema: StandardSchemaV1,
+  data: unknown,
+  types: DefinedTypes,
+): MaybePromise<Outcome> {
+  const outcome = schema['~standard'].validate(copyIfStorable(data, types))
+  return 'then' in outcome ? Promise.resolve(outcome) : outcome
 }
 
-function accepted(result: StandardSchemaV1.Result<unknown>): { value: unknown } {
-  const { issues } = result
-  if (!issues) return result
-  const paths = issues.map(({ path = [] }) =>
-    path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.'),
-  )
+export function pathOf({ path = [] }: StandardSchemaV1.Issue): string[] {
+  return path.map((step) => String(typeof step === 'object' ? step.key : step))
+}
+
+function accepted(outcome: Outcome): { value: unknown } {
+  if (outcome.issues) throw misfit(outcome.issues)
+  return outcome
+}
+
+export function misfit(issues: readonly StandardSchemaV1.Issue[]): StoreError {
+  const paths = issues.map((issue) => pathOf(issue).join('.'))
   const shown = issues
     .slice(0, MOST_ISSUES_SHOWN)
     .map(({ message }, at) => `${paths[at] || 'value'}: ${message}`)
   if (issues.length > shown.length) shown.push(`and ${issues.length - shown.length} more`)
-  throw new StoreError('VALIDATION', `The value does not fit the schema. ${shown.join('; ')}`, {
+  return new StoreError('VALIDATION', `The value does not fit the schema. ${shown.join('; ')}`, {
     issues,
     ...(paths[0] && { field: paths[0] }),
   })

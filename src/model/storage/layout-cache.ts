@@ -3,7 +3,7 @@ import type { Transaction } from '../../database/transaction.js'
 import type { LockMode, Session } from '../../engine/session.js'
 import { OpenSearches } from '../locks/open-searches.js'
 import { type Catalog, type CatalogEntry, NO_ENTRY, targetOf } from '../schema/catalog.js'
-import type { Definition, PathType } from '../schema/definition.js'
+import type { Definition, Structure } from '../schema/definition.js'
 import { StorageLayout } from './storage-layout.js'
 
 /** Keeps this process's layout of one model in step with the database. */
@@ -13,12 +13,12 @@ export class LayoutCache {
   /** The last layout known to be committed. */
   last: StorageLayout
 
-  /** `typesFor` gives the types by which documents are read. */
+  /** `declaredIn` gives the declarations by which documents are read. */
   constructor(
     readonly catalog: Catalog,
     readonly model: string,
     entry: CatalogEntry,
-    readonly typesFor: (definition: Definition) => readonly PathType[],
+    readonly declaredIn: (definition: Definition) => Structure,
   ) {
     this.database = catalog.database
     this.target = targetOf(model)
@@ -26,7 +26,7 @@ export class LayoutCache {
   }
 
   layoutOf(entry: CatalogEntry): StorageLayout {
-    return new StorageLayout(this.catalog, this.model, entry, { types: this.typesFor(entry.definition) })
+    return new StorageLayout(this.catalog, this.model, entry, { declared: this.declaredIn(entry.definition) })
   }
 
   /** The one that a transaction has settled on, if any. */

@@ -3,7 +3,8 @@ import type { Database } from '../../database/database.js'
 import { CATALOG, type Contents, DOCUMENTS } from '../../database/format.js'
 import type { Sql } from '../../engine/dialect.js'
 import { inDocument } from '../../errors.js'
-import { decode, parseStored, parseValue } from '../../values/decode.js'
+import { decode, isPlainJson, parseStored, parseValue } from '../../values/decode.js'
+import type { Stored } from '../../values/stored.js'
 import { type Catalog, type CatalogEntry, modelSql, targetOf } from '../schema/catalog.js'
 import { needsInflating, toTaggedForm } from '../schema/conversions.js'
 import type { Definition, PathType } from '../schema/definition.js'
@@ -58,7 +59,9 @@ export class ModelRevision {
     return decode(toTaggedForm(parseStored(text), this.#inflated, types), types)
   }
 
-  read(key: string, text: string): unknown {
+  /** `parsed` is the text's stored form, if the caller has that and can give it away. */
+  read(key: string, text: string, parsed?: Stored): unknown {
+    if (parsed !== undefined && this.#inflated.length === 0 && isPlainJson(text)) return parsed
     try {
       return this.parse(text)
     } catch (error) {

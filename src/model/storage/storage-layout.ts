@@ -1,12 +1,16 @@
 import { quote, StoreError } from '../../errors.js'
+import { operatorCure } from '../../search/other-spellings.js'
+import { effectiveOrder, splitAtCommas } from '../../search/parse-order.js'
 import { invalidQuery } from '../../search/parse-where.js'
+import type { OrderTerm } from '../../search/query.js'
 import { sideTablesOf } from '../indexes/kinds.js'
 import type { SideTable } from '../indexes/side-table.js'
 import { ClaimsTable } from '../indexes/unique-index.js'
 import { ValuesTable } from '../indexes/values-index.js'
 import { FieldColumn } from '../query/field-column.js'
+import { KEY } from '../query/key-column.js'
 import type { Catalog, CatalogEntry } from '../schema/catalog.js'
-import type { PathType } from '../schema/definition.js'
+import type { Structure } from '../schema/definition.js'
 import { BuildLog } from './build-log.js'
 import { DocumentTable } from './document-table.js'
 import { ModelRevision } from './model-revision.js'
@@ -15,8 +19,8 @@ let layouts = 0
 
 /** How declarations that the database lacks change what this process sees. */
 interface View {
-  /** A read-only store cannot build its declarations, but converts what it reads by them. */
-  readonly types?: readonly PathType[]
+  /** A read-only store cannot build its declarations, but reads and scans by them. */
+  readonly declared?: Structure
   /** While they are being built: the fields that they add or change, which cannot be searched yet. */
   readonly awaited?: readonly string[]
 }
@@ -55,7 +59,7 @@ export class StorageLayout extends ModelRevision {
     entry: CatalogEntry,
     readonly view: View = {},
   ) {
-    super(catalog, model, entry, view.types)
+    super(catalog, model, entry, view.declared?.types)
     const isShown = (name: string): boolean =>
       entry.definition.fields.some((field) => field.name === name) && !view.awaited?.includes(name)
     this.columns = new Map(
@@ -66,16 +70,39 @@ export class StorageLayout extends ModelRevision {
     )
   }
 
+  /** Whether the field has an index, or is about to. */
+  indexes(name: string): boolean {
+    return this.columns.has(name) || this.view.awaited?.includes(name) === true
+  }
+
+  /** The terms as they were meant, which depends on the names of the fields. */
+  termsOf(order: readonly OrderTerm[]): readonly OrderTerm[] {
+    return splitAtCommas(order, (name) => this.indexes(name))
+  }
+
+  /** Those that can change the order, with the key last. */
+  orderOf(order: readonly OrderTerm[]): OrderTerm[] {
+    return effectiveOrder(this.termsOf(order), KEY)
+  }
+
   column(name: string): FieldColumn {
     const column = this.columns.get(name)
     if (column) return column
     if (this.view.awaited?.includes(name)) throw new IndexAwaited(this.model)
-    if (/^[-$]/.test(name))
-      throw invalidQuery(`${quote(name)} is not an operator here. Use -and, -or or -not.`)
+    if (/^[-$]/.test(name)) throw notAField(name)
     const { model, database } = this
     const fix = `store.model(${quote(model)}).index(${quote(name)})`
     const where = database.settings.readonly ? ', in a store that is not read-only' : ''
-    const message = `The field ${quote(name)} has no index. Declare one${where}: ${fix}`
+    const message = `The field ${quote(name)} has no index. Add .scan() to the search, or declare one${where}: ${fix}`
     throw new StoreError('NOT_INDEXED', message, { model, field: name })
   }
+}
+
+export function notAField(name: string): StoreError {
+  const descending = name.startsWith('-')
+    ? ` To order downwards, write ${quote(`${name.slice(1)} DESC`)}.`
+    : ''
+  return invalidQuery(
+    operatorCure(name) ?? `${quote(name)} is not an operator here. Use -and, -or or -not.${descending}`,
+  )
 }

@@ -1,0 +1,87 @@
+import type { Scope } from '../../database/scope.js'
+import { describe, inDocument, StoreError } from '../../errors.js'
+import type { CallbackEdit, Edit } from '../../search/edits.js'
+import { isPlainObject } from '../../values/objects.js'
+import { copyIfStorable, MergePatch } from '../../values/patch.js'
+import { ChangesValidation, changedBetween, type Revision } from '../schema/changes-validation.js'
+import type { Document } from '../storage/document-table.js'
+import type { Captured } from '../storage/document-writes.js'
+import { keptExpiry } from '../storage/expiry-table.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import type { ModelContext } from './model-context.js'
+
+/** The entry to write, and the value that it was made from. */
+type Rewritten = [entry: Captured, value: unknown]
+
+/** Turns stored documents into their edited entries, for `update`, `patch` and `migrate`. */
+export class Editor {
+  readonly #edit: MergePatch | CallbackEdit
+
+  /** A patch is copied at once. A migration's callback sees no wrapper. */
+  constructor(
+    readonly context: ModelContext,
+    edit: Edit,
+    readonly call: 'update()' | 'migrate()' = 'update()',
+  ) {
+    this.#edit = 'patch' in edit ? new MergePatch(edit.patch, context.tracker.database.types) : edit
+  }
+
+  /** A patch has nothing to change where there is no entry. */
+  get needsEntry(): boolean {
+    return this.#edit instanceof MergePatch
+  }
+
+  async rewrite(
+    scope: Scope,
+    layout: StorageLayout,
+    key: string,
+    document: Document | undefined,
+  ): Promise<Rewritten> {
+    const { context, call } = this
+    const [edit, text] = [this.#edit, document?.[1]]
+    const expiresAt = document && keptExpiry(document[2])
+    const stored = await context.throughPlugins(layout, key, text)
+    const capture = async (value: unknown, unwraps: boolean, validates: boolean): Promise<Captured> =>
+      context.capturer(scope, { unwraps, validates })(key, value, expiresAt)
+
+    if (edit instanceof MergePatch) {
+      const given = this.#patched(edit, stored, key)
+      const data = await this.#validated(key, { stored, given, changed: edit.changedIn(stored) })
+      return [await capture(data, false, false), data]
+    }
+    const wrapper = call === 'update()' ? context.wrapper : undefined
+    const checksChanges = edit.validate === 'changes' && context.schema !== undefined
+    // The callback may change its argument.
+    const before = checksChanges ? copyIfStorable(stored, layout.database.types) : undefined
+    const value = await edit.change(wrapper ? context.wrapped(key, stored) : stored, key)
+    // One that forgets to return must not pass for one that deletes.
+    if (value === undefined)
+      throw new StoreError(
+        'INVALID_VALUE',
+        `The callback of ${call} returned undefined. Return the new value.`,
+      )
+    if (!checksChanges) return [await capture(value, wrapper !== undefined, edit.validate !== false), value]
+    const given: unknown = wrapper ? wrapper.unwrap(value) : value
+    const data = await this.#validated(key, { stored: before, given, changed: changedBetween(before, given) })
+    return [await capture(data, false, false), value]
+  }
+
+  #patched(patch: MergePatch, stored: unknown, key: string): unknown {
+    if (isPlainObject(stored)) return patch.appliedTo(stored)
+    const error = new StoreError(
+      'INVALID_VALUE',
+      `Only an object can be patched, not ${describe(stored)}. Use set().`,
+    )
+    throw inDocument(error, this.context.tracker.name, key)
+  }
+
+  async #validated(key: string, revision: Revision): Promise<unknown> {
+    const { schema, tracker } = this.context
+    if (!schema) return revision.given
+    try {
+      return await new ChangesValidation(tracker.database.types, !this.needsEntry).outputOf(schema, revision)
+    } catch (error) {
+      throw inDocument(error, tracker.name, key)
+    }
+  }
+}
