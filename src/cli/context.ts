@@ -72,3 +72,7 @@ export function json(text: string): { value: unknown } {
 export function repeated(text: string, earlier: string[] = []): string[] {
   return [...earlier, text]
 }
+
+export function noEntry(model: string, key: string): Failure {
+  return new Failure(`The model ${JSON.stringify(model)} has no key ${JSON.stringify(key)}.`)
+}

@@ -12,7 +12,7 @@ import {
 import { Failure, isUnknown, repeated, storeCommand, unknownName, wholeNumber, withStore } from './context.js'
 import { counted, forTheCommandLine, harmless, tell, withProgress } from './output.js'
 
-interface CursorValue {
+interface CollectionFlags {
   model?: string
   table?: string
 }
@@ -20,7 +20,7 @@ interface CursorValue {
 const formatFlag = (description: string): Option =>
   new Option('--format <format>', description).choices(['csv', 'tsv', 'json', 'jsonl'])
 
-function collectionOf(command: Command, { model, table }: CursorValue): (store: Store) => Model | Table {
+function collectionOf(command: Command, { model, table }: CollectionFlags): (store: Store) => Model | Table {
   if (model === undefined && table === undefined)
     command.error('error: give --model <name> or --table <name>')
   return (store) => (model === undefined ? store.table(table) : store.model(model))
@@ -47,6 +47,7 @@ export function addFileCommands(program: Command): void {
     .option('--key <field>', "the field that holds an entry's key; without it, keys are made")
     .addOption(new Option('--table <name>', 'store each record as a row of this table').conflicts('key'))
     .option('--upsert <column>', 'replace the row that has the same value here; may be repeated', repeated)
+    .option('--merge', 'with --upsert: keep the columns that the file lacks')
     .addOption(formatFlag("if not that of the file's name"))
     .option('--encoding <name>', 'such as utf-8, utf-16le or windows-1250')
     .option('--delimiter <character>', 'between cells; write a tab as tab', (text) =>
@@ -60,7 +61,7 @@ export function addFileCommands(program: Command): void {
       async (
         db: string,
         file: string,
-        { model, table, ...options }: CursorValue & ImportOptions,
+        { model, table, ...options }: CollectionFlags & ImportOptions,
         command: Command,
       ) => {
         const collectionIn = collectionOf(command, { model, table })
@@ -84,7 +85,7 @@ export function addFileCommands(program: Command): void {
     .action(
       (
         db: string,
-        { model, table, output, ...options }: CursorValue & ExportOptions & { output?: string },
+        { model, table, output, ...options }: CollectionFlags & ExportOptions & { output?: string },
         command: Command,
       ) => {
         const collectionIn = collectionOf(command, { model, table })

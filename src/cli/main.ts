@@ -2,10 +2,13 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { StoreError } from '../index.js'
+import { addChangeCommands } from './change-commands.js'
 import { wholeNumber } from './context.js'
 import { addEntryCommands } from './entry-commands.js'
 import { addFileCommands } from './file-commands.js'
+import { addIndexCommand } from './index-command.js'
 import { forTheCommandLine, tell } from './output.js'
+import { addSearchCommand } from './search-command.js'
 import { addStoreCommands } from './store-commands.js'
 
 const FAILURE = 1
@@ -43,8 +46,11 @@ const program = new Command('dbix-nosql')
   .configureOutput({ outputError: tellError })
   .exitOverride()
 addEntryCommands(program)
+addSearchCommand(program)
+addIndexCommand(program)
 addFileCommands(program)
 addStoreCommands(program)
+addChangeCommands(program)
 
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // The reader, such as head, has all that it wants.
