@@ -1,7 +1,18 @@
 // npm run bench -- [part ...]. docs/performance.md describes the parts.
 import { cpus } from 'node:os'
 
-const PARTS = ['speed', 'features', 'scale', 'tables', 'files', 'servers', 'transactions', 'plans', 'builds']
+const PARTS = [
+  'speed',
+  'features',
+  'scale',
+  'tables',
+  'files',
+  'servers',
+  'transactions',
+  'plans',
+  'builds',
+  'scans',
+]
 const asked = process.argv.slice(2)
 const unknown = asked.find((name) => !PARTS.includes(name))
 if (unknown) throw new Error(`There is no part "${unknown}". Choose from: ${PARTS.join(', ')}.`)
