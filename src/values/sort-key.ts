@@ -87,8 +87,11 @@ const FIRST_SURROGATE_MARK = 0x100
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters to escape
 const NEEDS_ESCAPE = /[\u0000\u0001\ud7ff\p{Surrogate}]/gu
 
+// biome-ignore lint/suspicious/noControlCharactersInRegex: the same, in a form that is quicker to rule out
+const MAY_NEED_ESCAPE = /[\u0000\u0001\ud7ff-\udfff]/
+
 export function escapeText(text: string): string {
-  if (text.search(NEEDS_ESCAPE) < 0) return text
+  if (!MAY_NEED_ESCAPE.test(text)) return text
   return text.replace(NEEDS_ESCAPE, (character) => {
     const code = character.charCodeAt(0)
     if (code <= 1) return code === 0 ? ESCAPED_NUL : ESCAPED_ONE
@@ -117,15 +120,21 @@ function unescapeText(text: string): string {
 }
 
 const bits = Buffer.alloc(8)
+const view = new DataView(bits.buffer, bits.byteOffset, 8)
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'))
 
 /** The IEEE 754 bits in hex, flipped so that they sort, without trailing zero bytes. */
 function numberDigits(number: number): string {
-  bits.writeDoubleBE(number === 0 ? 0 : number)
+  view.setFloat64(0, number === 0 ? 0 : number)
   if (number < 0) for (let at = 0; at < 8; at++) bits[at] = ~(bits[at] as number)
   else bits[0] = (bits[0] as number) | 0x80
   let length = 8
   while (bits[length - 1] === 0) length--
-  return bits.toString('hex', 0, length)
+  if (length > 5) return bits.toString('hex', 0, length)
+  // A short string is quicker to join here than to have made by Node.
+  let digits = ''
+  for (let at = 0; at < length; at++) digits += HEX[bits[at] as number]
+  return digits
 }
 
 function digitsToNumber(digits: string): number {

@@ -204,7 +204,8 @@ export class ModelScanner<Item> implements Searcher<Item> {
         scan.visitMatches(
           (match) => match.sortKeysIn(column.field),
           (sortKeys) => {
-            for (const sortKey of sortKeys) if (sortKey !== NO_SCALAR) visit(sortKey)
+            for (const sortKey of sortKeys.length > 1 ? new Set(sortKeys) : sortKeys)
+              if (sortKey !== NO_SCALAR) visit(sortKey)
           },
           { inAnyOrder: true },
         ),

@@ -8,7 +8,7 @@ import { builtInType, meaningOf, scalarOf } from '../schema/conversions.js'
 import type { PartField } from '../schema/definition.js'
 import { elementsAt, isInsideElements, valueAt } from '../schema/paths.js'
 
-/** What a document has in a field: a sort key or null, or for a list the distinct sort keys of its elements. */
+/** What a document has in a field: a sort key or null, or for a list the sort keys of its elements. */
 export type FieldValue = string | null | readonly string[]
 
 /** One searchable field, and what it puts in its side table. */

@@ -58,6 +58,7 @@ export class DocumentTest {
   positionOf(subject: Subject): Position | undefined {
     try {
       if (this.#holds(subject) !== true) return undefined
+      if (this.#sortFields.length === 0) return [subject.key]
       const position = this.#sortFields.map((field) => {
         const value = subject.valueIn(field)
         if (typeof value === 'object' && value !== null) throw unorderable(field.definition.name)

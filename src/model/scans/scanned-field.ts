@@ -2,7 +2,7 @@ import type { Stored } from '../../values/stored.js'
 import { type FieldValue, IndexedField } from '../indexes/indexed-field.js'
 import { scalarOf } from '../schema/conversions.js'
 import { sameJson } from '../schema/definition.js'
-import { elementsAt, meetsList, valueAt } from '../schema/paths.js'
+import { elementsAt, isAbsent, meetsList, valueAt } from '../schema/paths.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 
 /** Stands for an object, which no index could hold. It is present, equals no operand, and comes after them all. */
@@ -33,14 +33,23 @@ export class ScannedField extends IndexedField {
   override valueIn(document: Stored): FieldValue {
     const { path } = this.definition
     const stored = valueAt(document, path)
-    if ((stored === undefined || typeof stored === 'object') && meetsList(document, path)) {
-      this.hasLists = true
-      return [...new Set(elementsAt(document, path).flatMap((element) => this.#sortKeyOf(element) ?? []))]
-    }
+    if (Array.isArray(stored)) return this.#list(stored)
+    if ((stored === undefined || typeof stored === 'object') && meetsList(document, path))
+      return this.#list(elementsAt(document, path))
     const sortKey = stored === undefined ? null : this.#sortKeyOf(stored)
     if (sortKey !== null || !this.needsToKnow) return sortKey
     if (this.hasLists === undefined) throw new Undecided(this)
     return this.hasLists ? [] : null
+  }
+
+  #list(elements: readonly Stored[]): string[] {
+    this.hasLists = true
+    const sortKeys: string[] = []
+    for (const element of elements) {
+      const sortKey = isAbsent(element) ? null : this.#sortKeyOf(element)
+      if (sortKey !== null) sortKeys.push(sortKey)
+    }
+    return sortKeys
   }
 
   #sortKeyOf(stored: Stored): string | null {

@@ -28,7 +28,7 @@ function child(stored: Stored, step: string): Stored | undefined {
   return Object.hasOwn(stored, name) ? stored[name] : undefined
 }
 
-function isAbsent(stored: Stored | undefined): stored is null | undefined {
+export function isAbsent(stored: Stored | undefined): stored is null | undefined {
   return stored === undefined || stored === null || asTagged(stored)?.[TAG] === 'Undefined'
 }
 
