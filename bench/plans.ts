@@ -1,14 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { connect, type Model } from 'dbix-nosql'
-import { figure, interleaved, median, printTable, timeEach } from './measure.js'
+import { figure, interleaved, printTable, timeEach } from './measure.js'
 import { onEachEngine, SIZES } from './server-databases.js'
 import { FEW_ROWS, indexedTickets, MANY_ROWS, PAGED, type Ticket, tickets } from './tickets.js'
 
 const GOAL = 4
 const CALLS = Array.from({ length: 16 })
-const FRESH_ROUNDS = 11
+const ROUNDS = 11
 /** The store keeps a plan for a second. */
-const PLAN_FORGOTTEN_MS = 1050
+const PLAN_FORGOTTEN_MS = 1001
 
 /** A `getMany` of the keys that a search finds, and the search. */
 type Case = [name: string, calls: [byKeys: () => Promise<unknown>, bySearch: () => Promise<unknown>]]
@@ -28,24 +27,21 @@ async function casesOf(model: Model<Ticket>, size: number): Promise<Case[]> {
   return cases
 }
 
-/** For each case: the ratio when the search must be planned afresh, and when it is repeated. */
-async function ratiosOf(cases: Case[]): Promise<string[]> {
-  const repeated: number[] = []
-  for (const [, calls] of cases) {
-    const [byKeys, bySearch] = await interleaved(calls, 7, (call) => timeEach(CALLS, call))
-    repeated.push((bySearch as number) / (byKeys as number))
+/** The ratio when the search must be planned afresh, and when it is repeated. */
+async function ratiosOf([byKeys, bySearch]: Case[1]): Promise<string> {
+  // A real pause would also empty the processor's caches, for the search alone.
+  const { now } = Date
+  let skipped = 0
+  Date.now = () => now() + skipped
+  const afresh = (): Promise<unknown> => {
+    skipped += PLAN_FORGOTTEN_MS
+    return bySearch()
   }
-  const fresh = cases.map((): number[] => [])
-  for (let round = 0; round < FRESH_ROUNDS; round++) {
-    await sleep(PLAN_FORGOTTEN_MS)
-    for (const [at, [, [byKeys, bySearch]]] of cases.entries()) {
-      await byKeys()
-      const time = await timeEach([0], byKeys)
-      fresh[at]?.push((await timeEach([0], bySearch)) / time)
-    }
-  }
-  const shown = (ratio: number): string => `${ratio.toFixed(1)}${ratio > GOAL ? '!' : ''}`
-  return repeated.map((ratio, at) => `${shown(median(fresh[at] as number[]))} / ${shown(ratio)}`)
+  const [base = 0, ...times] = await interleaved([byKeys, afresh, bySearch], ROUNDS, (call) =>
+    timeEach(CALLS, call),
+  )
+  Date.now = now
+  return times.map((time) => `${(time / base).toFixed(1)}${time / base > GOAL ? '!' : ''}`).join(' / ')
 }
 
 export default async function plans(): Promise<void> {
@@ -59,8 +55,7 @@ export default async function plans(): Promise<void> {
       await using store = await connect(target, { durability: 'relaxed' })
       const model = indexedTickets(store)
       await model.setMany(tickets(size))
-      const cases = await casesOf(model, size)
-      for (const [at, cell] of (await ratiosOf(cases)).entries()) note(few, cases[at]?.[0] as string, cell)
+      for (const [name, calls] of await casesOf(model, size)) note(few, name, await ratiosOf(calls))
       for (const [name, run] of Object.entries(MANY_ROWS)) {
         const [time] = await interleaved([run], 3, () => timeEach([model], (model) => run(model, size)))
         note(many, name, figure((time as number) / 1000))

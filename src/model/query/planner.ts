@@ -31,14 +31,14 @@ export interface Round {
 export const FIRST_ROUND: Round = { number: 0, scale: 1, isPromising: false }
 
 /** In its first round a walk reads so many rows for each that it wants. */
-const ROWS_WALKED_A_MATCH = 20
+const ROWS_WALKED_A_MATCH = 16
 /**
  * How far the other paths are counted in each round: for each step of the walk, which costs more, or else in all.
  * An engine with statistics is soon left to itself.
  */
 const ROUNDS = {
   few: { countedAStep: [0.25, 1], countedWithoutWalk: [100, 2000] },
-  many: { countedAStep: [1, 4, 16, 16], countedWithoutWalk: [100, 2000, 16_000] },
+  many: { countedAStep: [0.5, 4, 16, 16], countedWithoutWalk: [100, 2000, 16_000] },
 }
 /** A search that wants more than this is planned as if it wanted all. */
 const MOST_WANTED = 100_000

@@ -88,13 +88,13 @@ export class SelectRunner {
       `${first.id} ${select.binder.values.slice(0, select.layout.expiry && -1).join('\0')}`
     const probe = async (): Promise<unknown[]> => {
       const [plan, rows] = await this.#tryRounds(session, select, plannerOf(select), form)
-      if (select.binder.isReusable) this.#plans.set(name(), [plan, performance.now() + PLAN_KEPT_MS])
+      if (select.binder.isReusable) this.#plans.set(name(), [plan, Date.now() + PLAN_KEPT_MS])
       first.hasPlans = true
       return rows
     }
     const [kept, keptUntil = 0] = (first.hasPlans && this.#plans.get(name())) || []
     // Where the first try has failed for these operands, it is not made again.
-    if (kept ? keptUntil < performance.now() : !statement) return probe()
+    if (kept ? keptUntil < Date.now() : !statement) return probe()
     const found = kept
       ? session[form](...this.#compileAlong(select, kept))
       : session[form]((statement as Statement).sql, (statement as Statement).bind(select.binder.values))
