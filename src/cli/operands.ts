@@ -1,4 +1,4 @@
-import type { Model, Where } from '../index.js'
+import type { Search, Where } from '../index.js'
 import { parseIsoDate } from '../values/dates.js'
 import { isPlainObject } from '../values/objects.js'
 
@@ -7,8 +7,7 @@ const TAKES_TEXT = /like|with|contains/i
 const NUMBER = /^-?\d+(\.\d+)?$/
 
 /** JSON has no dates, and people quote numbers. Text stands for one where the field holds those, and no text. */
-export function withTypedOperands(model: Model, where: Where, scans = false): Promise<Where> {
-  const everything = scans ? model.search().scan() : model.search()
+export function withTypedOperands(everything: Search, where: Where): Promise<Where> {
   const greatest = new Map<string, Promise<unknown>>()
 
   const converted = async (field: string, text: string): Promise<unknown> => {
@@ -33,6 +32,6 @@ export function withTypedOperands(model: Model, where: Where, scans = false): Pr
     return Object.fromEntries(await Promise.all(pairs))
   }
   // This refuses a malformed condition, which the walk would misread.
-  model.search(where)
+  everything.where(where)
   return inPart(where) as Promise<Where>
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { type Store, StoreError, type Where } from '../index.js'
+import { type Search, type Store, StoreError, type Where } from '../index.js'
 import {
   Failure,
   isTable,
@@ -54,9 +54,9 @@ async function search(
     : store.model(name).wrap({ wrap: (value, key) => ({ key, value }), unwrap: ({ value }) => value })
   if (await isUnknown(store, collection)) tell(unknownName(name))
   try {
-    const typed = onTable || !where ? where : await withTypedOperands(store.model(name), where, scan)
-    const indexed = collection.search(typed).orderBy(orderBy).slice(0, limit)
-    const matches = scan ? indexed.scan() : indexed
+    const everything: Search = scan ? collection.search().scan() : collection.search()
+    const typed = where && (await withTypedOperands(everything, where))
+    const matches = everything.search(typed).orderBy(orderBy).slice(0, limit)
     if (count) await print(String(await matches.count()))
     else
       await printRecords<Record<string, unknown>>(matches, (record) =>

@@ -29,6 +29,7 @@ export async function readPage<Item>(
   const found = await searcher.positioned(
     { ...query, offset: cursor ? 0 : query.offset, limit: wanted },
     (order) => (cursor ? rangesFrom(order, cursor) : [[]]),
+    cursor?.position,
   )
   const last = found.length > size ? found[size - 1] : undefined
   return {

@@ -68,6 +68,8 @@ export interface Query {
   readonly scans?: boolean | undefined
   /** These must hold too, of the item and its key. */
   readonly filters?: readonly Filter[] | undefined
+  /** For a scan: the position of the last item of the page before. */
+  readonly after?: readonly (string | null)[] | undefined
   /** Pages and iterations give `[key, item]`. */
   readonly withKeys?: boolean | undefined
 }

@@ -1,6 +1,7 @@
 import { after, type MaybePromise } from '../engine/session.js'
 import { describe } from '../errors.js'
 import { ANYTHING, checkOptions } from '../values/arguments.js'
+import { pacedChunksOf } from '../values/batches.js'
 import type { Untyped } from '../values/objects.js'
 import { type Edited, editByCallback, editByPatch, type Patch, type UpdateOptions } from './edits.js'
 import { type Page, type PageOptions, readPage } from './paging.js'
@@ -153,7 +154,12 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
 
   /** How many matches have each of the field's `distinct` values. */
   countBy<Name extends FieldName<Fields>>(field: Name): Promise<Map<Fields[Name], number>> {
-    return this.#over(field, async (searcher) => new Map(await searcher.groups(this.#query, field)))
+    return this.#over(field, async (searcher) => {
+      const counts = new Map<unknown, number>()
+      for await (const groups of pacedChunksOf(await searcher.groups(this.#query, field)))
+        for (const [value, count] of groups) counts.set(value, count)
+      return counts
+    })
   }
 
   /** Deletes all the matches or none, and returns their number. */

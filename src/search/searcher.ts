@@ -32,8 +32,8 @@ export interface Searcher<Item> {
   items(query: Query): MaybePromise<Item[]>
   keys(query: Query): Promise<string[]>
   entries(query: Query): Promise<[string, Item][]>
-  /** The matches in each of the ranges in turn, up to the query's limit. */
-  positioned(query: Query, ranges: Ranges): Promise<[Result<Item>, Position][]>
+  /** The matches that follow a position, up to the query's limit. `ranges` says the same as conditions. */
+  positioned(query: Query, ranges: Ranges, after?: Position): Promise<[Result<Item>, Position][]>
   count(query: Query): Promise<number>
   /** Makes its own calls, one for each batch. */
   iterate(query: Query): AsyncGenerator<Result<Item>, undefined>

@@ -7,7 +7,7 @@ import { finishedError, type Transaction as Level } from '../database/transactio
 import type { DeleteOptions, SetOptions } from '../model/calls/write-options.js'
 import { checkReindexOptions, Model, type ReindexOptions } from '../model/model.js'
 import type { Registry } from '../model/registry.js'
-import { A_SCHEMA } from '../model/schema/validation.js'
+import { A_SCHEMA } from '../model/validation/validation.js'
 import type { Search } from '../search/search.js'
 import type { Where } from '../search/where.js'
 import { execute } from '../table/execute.js'

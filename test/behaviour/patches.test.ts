@@ -203,13 +203,74 @@ describe('validating changes', () => {
     expect(await model.patch('k', { n: 2, stray: 1 })).toEqual({ n: 2, newer: true, role: 'member' })
   })
 
-  test('refuses what it cannot tell from the stored parts', async () => {
-    const refined = z.object({ tags: z.string().transform(split), n: z.number() }).refine(({ n }) => n > 0)
-    await expectCode(
-      (await modelWith({ tags: 'a', n: 1 }, refined)).patch('k', { n: -1 }),
-      'VALIDATION',
-      /validate: false/,
+  const cents = (euros) => euros * 100
+
+  test.each([
+    z
+      .object({
+        price: z.number().transform(cents),
+        paid: z.number().transform(cents),
+        tags: z.string().transform(split),
+      })
+      .refine(({ price, paid }) => paid <= price)
+      .transform((bill) => ({ ...bill, due: bill.price - bill.paid })),
+    v.pipe(
+      v.object({
+        price: v.pipe(v.number(), v.transform(cents)),
+        paid: v.pipe(v.number(), v.transform(cents)),
+        tags: v.pipe(v.string(), v.transform(split)),
+      }),
+      v.check(({ price, paid }) => paid <= price),
+      v.transform((bill) => ({ ...bill, due: bill.price - bill.paid })),
+    ),
+  ])("shows the object's own rules the stored fields as they are: %#", async (schema) => {
+    const model = await modelWith({ price: 10, paid: 5, tags: 'a' }, schema)
+    await expectCode(model.patch('k', { paid: 500 }), 'VALIDATION', /does not fit/)
+    expect(await model.patch('k', { price: 20 })).toEqual({ price: 2000, paid: 500, tags: ['a'], due: 1500 })
+  })
+
+  test('leaves alone what is beside the change, whatever would become of it', async () => {
+    const tags = z.preprocess(split, z.array(z.string()))
+    const inner = z.object({ tags: z.string().transform(split), n: z.number() }).catch({ tags: [], n: 0 })
+    const model = await modelWith({ tags: ['a'], inner: { tags: ['b'], n: 1 }, legacy: { a: 1, b: 2 } })
+    model.store.model('A', { schema: z.object({ tags, inner }) })
+    const expected = { tags: ['a'], inner: { tags: ['b'], n: 2 }, legacy: { a: 1, b: 2 } }
+    expect(await model.patch('k', { inner: { n: 2 }, legacy: { a: 5 } })).toEqual(expected)
+    model.store.model('A', { schema: z.looseObject({ tags }) })
+    expect(await model.patch('k', { x: 1 })).toEqual({ ...expected, x: 1 })
+    model.store.model('A', { schema: v.strictObject({}) })
+    await expectCode(model.patch('k', { y: 1 }), 'VALIDATION')
+  })
+
+  test('works with a schema that cannot be taken apart, where its output shows enough', async () => {
+    const whole = (schema) => ({ '~standard': { ...schema['~standard'], vendor: 'another' } })
+    const model = await modelWith(
+      { n: 1, price: 1, password: 'x' },
+      whole(z.object({ n: z.number(), price: z.number().transform(cents), password })),
     )
+    expect(await model.patch('k', { n: 2 })).toEqual({ n: 2, price: 100, password: hashOf('x') })
+    await expectCode(model.patch('k', { n: 'x' }), 'VALIDATION', /n: /)
+    const lists = await modelWith(
+      { tags: 'a', n: 1 },
+      whole(z.object({ tags: z.string().transform(split), n: z.number() })),
+    )
+    await expectCode(lists.patch('k', { n: 2 }), 'VALIDATION', /"tags".*validate: false/)
+  })
+
+  test('refuses a change that it could lose', async () => {
+    const schema = z
+      .object({ name: z.string(), password: z.string().optional() })
+      .transform(({ password, name }) => ({ name, hashed: password ? hash(password) : null }))
+    const model = await modelWith({ name: 'a', password: 'x' }, schema)
+    expect(await model.patch('k', { name: 'b' })).toEqual({ name: 'b', hashed: hashOf('x') })
+    await expectCode(model.patch('k', { password: 'y' }), 'VALIDATION', /"hashed"/)
+  })
+
+  test('refuses a list that is only partly new', async () => {
+    const line = z.object({ price: z.number().transform(cents), count: z.number() })
+    const order = await modelWith({ lines: [{ price: 1, count: 100 }] }, z.object({ lines: z.array(line) }))
+    const adding = ({ lines }) => ({ lines: [...lines, { price: 2, count: 1 }] })
+    await expectCode(order.update('k', adding, { validate: 'changes' }), 'VALIDATION', /"lines"/)
 
     const model = await modelWith({ codes: ['a'] }, z.object({ codes: z.array(password) }))
     const options = { validate: 'changes' }

@@ -123,7 +123,10 @@ describe('scan', () => {
 
   test('works in a read-only store, by the declarations that it cannot build', async () => {
     const target = await newTarget()
-    await (await open(target)).model('A').setMany([...numbered(100), ['x', { name: 'Éva' }]])
+    await (await open(target))
+      .model('A')
+      .index('name')
+      .setMany([...numbered(100), ['x', { name: 'Éva' }]])
     const model = (await open(target, { readonly: true })).model('A')
     expect(await model.search({ odd: true }).scan().count()).toBe(50)
     model.index('name', { ignoreCase: true })
@@ -184,6 +187,27 @@ describe('scan', () => {
     isOver = true
     await transfers
     expect(sums).toEqual(range(5).map(() => total))
+  })
+
+  test('keeps a later page in the order of calls', async () => {
+    const model = (await open()).model('A').index('a')
+    await model.setMany([
+      ['p', { a: 2 }],
+      ['q', { a: 1 }],
+      ['r', {}],
+    ])
+    const search = model
+      .search()
+      .orderBy('a DESC')
+      .filter(() => true)
+      .withKeys()
+    const { next: after } = await search.page({ size: 1 })
+    const [{ items }] = await Promise.all([
+      search.page({ size: 5, after }),
+      model.delete('r'),
+      model.set('later', {}),
+    ])
+    expect(items.map(([key]) => key)).toEqual(['q', 'r'])
   })
 
   test('in transactions lets only one of several take the last place', async () => {

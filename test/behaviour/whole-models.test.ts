@@ -79,6 +79,18 @@ describe('rename', () => {
     await expectSound(store)
   })
 
+  test('takes along an index that is being built, and its version', async () => {
+    const store = await open()
+    const model = store.model('A', { version: 3 })
+    await model.setMany(range(3000).map((n) => [n, { n }]))
+    const [, renamed] = await Promise.all([model.index('n', { unique: true }).reindex(), model.rename('B')])
+    expect([await model.indexes(), await renamed.index('m').indexes()]).toEqual([
+      [],
+      [{ field: 'n', unique: true }, { field: 'm' }],
+    ])
+    await expectSound(store)
+  })
+
   test('refuses a name in use, and a model that is not there', async () => {
     const { store, model } = await storeWithModel()
     await store.set('Entries', 1, 1)

@@ -26,6 +26,8 @@ test('search scans, and reads text as the dates or numbers that a field holds', 
   expect(keys('{"at":{"<":"2000-01-01"}}')).toEqual(['a'])
   expect(keys('{"-not":{"votes":{"between":["1","9.5"]}}}')).toEqual(['b'])
   expect(keys('{"code":"9"}', '--order-by', 'votes, at DESC')).toEqual(['b'])
+  await store.table('t').insert([{ n: 5 }, { n: 10 }])
+  expect(run('search', 't', '{"n":{"<":"7"}}').stdout).toBe('{"n":5}\n')
 })
 
 test('index folds, and says when no entry has the field', async () => {

@@ -3,11 +3,12 @@ import { describe, inDocument, StoreError } from '../../errors.js'
 import type { CallbackEdit, Edit } from '../../search/edits.js'
 import { isPlainObject } from '../../values/objects.js'
 import { copyIfStorable, MergePatch } from '../../values/patch.js'
-import { ChangesValidation, changedBetween, type Revision } from '../schema/changes-validation.js'
 import type { Document } from '../storage/document-table.js'
 import type { Captured } from '../storage/document-writes.js'
 import { keptExpiry } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
+import { ChangesValidation } from '../validation/changes-validation.js'
+import { changedBetween, type Revision } from '../validation/revision.js'
 import type { ModelContext } from './model-context.js'
 
 /** The entry to write, and the value that it was made from. */
@@ -75,11 +76,14 @@ export class Editor {
     throw inDocument(error, this.context.tracker.name, key)
   }
 
-  async #validated(key: string, revision: Revision): Promise<unknown> {
+  async #validated(key: string, revision: Omit<Revision, 'path'>): Promise<unknown> {
     const { schema, tracker } = this.context
     if (!schema) return revision.given
     try {
-      return await new ChangesValidation(tracker.database.types, !this.needsEntry).outputOf(schema, revision)
+      return await new ChangesValidation(tracker.database.types, !this.needsEntry).outputOf(schema, {
+        ...revision,
+        path: [],
+      })
     } catch (error) {
       throw inDocument(error, tracker.name, key)
     }

@@ -8,10 +8,10 @@ import type { Stored } from '../../values/stored.js'
 import type { SelectRunner } from '../query/select-runner.js'
 import { withDefinedTypesDeflated } from '../schema/conversions.js'
 import type { PathType } from '../schema/definition.js'
-import { validated } from '../schema/validation.js'
 import type { Captured } from '../storage/document-writes.js'
 import type { ExpiresAt } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
+import { validated } from '../validation/validation.js'
 import type { LayoutTracker } from './layout-tracker.js'
 
 /** Turns plain data into your class's instances, and back. */

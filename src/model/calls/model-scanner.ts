@@ -2,8 +2,7 @@ import type { Scope } from '../../database/scope.js'
 import type { MaybePromise } from '../../engine/session.js'
 import { hasCode } from '../../errors.js'
 import type { Edit } from '../../search/edits.js'
-import { readRanges } from '../../search/paging.js'
-import type { Condition, Query } from '../../search/query.js'
+import type { Query } from '../../search/query.js'
 import {
   type Position,
   type Ranges,
@@ -87,21 +86,16 @@ export class ModelScanner<Item> implements Searcher<Item> {
     )
   }
 
-  positioned(query: Query, ranges: Ranges): Promise<[Result<Item>, Position][]> {
-    const scan = (): Promise<[Result<Item>, Position][]> => {
-      const layout = this.indexed.context.tracker.layouts.last
-      const all = ranges(layout.orderOf(query.order))
-      // Where no index can narrow a range, one pass serves them all.
-      const any: Condition = { kind: 'or', parts: all.map((parts) => ({ kind: 'and', parts })) }
-      const isOrderIndexed = isIndexed(layout, { ...query, conditions: [], filters: undefined })
-      return readRanges(query, isOrderIndexed || all.length === 1 ? all : [[any]], (part) =>
-        this.#presented(part, (item, { key, position }): [Result<Item>, Position] => [
-          resultOf(query, key, item),
-          position,
-        ]),
-      )
-    }
-    return this.#either(query, (indexed) => indexed.positioned(query, ranges), scan)
+  positioned(query: Query, ranges: Ranges, after?: Position): Promise<[Result<Item>, Position][]> {
+    const pair = (item: Item, { key, position }: Match): [Result<Item>, Position] => [
+      resultOf(query, key, item),
+      position,
+    ]
+    return this.#either(
+      query,
+      (indexed) => indexed.positioned(query, ranges),
+      () => this.#presented({ ...query, after }, pair),
+    )
   }
 
   iterate(query: Query): AsyncGenerator<Result<Item>, undefined> {

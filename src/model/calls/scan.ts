@@ -77,7 +77,8 @@ export class Scan {
       if (field !== undefined) plan.column(field)
       // What protects the candidates protects the matches among them.
       const locked = await matches.lock(reading, { ...plan.candidates, order: [] }, MOST_LOCKED_FOR_A_TOTAL)
-      const first = await readCandidates(session, layout, context.selects, plan.candidates)
+      const from = { after: plan.isInOrder ? query.after : undefined }
+      const first = await readCandidates(session, layout, context.selects, plan.candidates, from)
       return new Scan(context, scope, plan, first, locked && new Set(locked))
     })
   }
@@ -154,7 +155,8 @@ export class Scan {
     scope = this.scope,
   ): Promise<Match[]> {
     const { context, locked } = this
-    const { filters } = this.plan.query
+    const { query, isInOrder } = this.plan
+    const { filters, after } = query
     const matches: Match[] = []
     for (let at = 0; at < rows.length && matches.length < most; at++) {
       const row = rows[at] as Row
@@ -168,7 +170,7 @@ export class Scan {
         error.field.hasLists = await this.#hasLists(error.field, scope)
         at--
       }
-      if (!position) continue
+      if (!position || (after && !isInOrder && test.compare(position, after) <= 0)) continue
       match.position = position
       if (filters) {
         let item = context.present(layout, match.key, match.text, match.parsed)

@@ -4,7 +4,7 @@ import { quote, StoreError } from '../../errors.js'
 import { EVERYTHING } from '../../search/query.js'
 import { chunksOf } from '../../values/batches.js'
 import { install } from '../builds/install.js'
-import { NO_DEFINITION } from '../schema/definition.js'
+import { type Definition, NO_DEFINITION, structureOf } from '../schema/definition.js'
 import { clearDocuments, deleteDocuments } from '../storage/document-writes.js'
 import { purgeAll } from '../storage/purging.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
@@ -29,8 +29,7 @@ export function dropModel(context: ModelContext, scope: Scope): Promise<void> {
   const { name, target, database, declarations } = context.tracker
   const declared = declarations.list
   const drop = async (inner: Scope): Promise<void> => {
-    // They count as built, so that no step builds what is about to go.
-    declarations.noteBuilt(declared, inner.bound as Transaction)
+    declarations.withdraw(declared, inner.bound as Transaction)
     if (database.plugins.has('delete')) {
       await clearModel(context, inner)
       const [kept] = await owning(context, inner, (transaction, layout) =>
@@ -62,8 +61,9 @@ export async function renameModel(from: ModelContext, scope: Scope, to: ModelCon
       throw new StoreError('INVALID_ARGUMENT', `There is no model ${quote(source.name)} to rename.`, {
         model: source.name,
       })
-    const layout = await source.write(inner, undefined, async (_, built) => built, { exclusive: true })
-    await copyModel(inner, layout, inner, to)
+    await source.redefine(inner, { change: withBuildDone })
+    source.declarations.withdraw(declared, inner.bound as Transaction)
+    await copyModel(inner, await source.stored(inner), inner, to)
     await erase(from, inner)
   }
   const renamed = scope.transaction(rename, { target: { name: source.target }, isInternal: true })
@@ -73,6 +73,15 @@ export async function renameModel(from: ModelContext, scope: Scope, to: ModelCon
   await renamed
   to.schema ??= from.schema
   to.wrapper ??= from.wrapper
+  const { version } = source.declarations
+  if (version !== undefined && target.declarations.version === undefined) target.declareVersion(version)
+}
+
+/** What a model will be once its build is over, whichever process runs that. */
+function withBuildDone(definition: Definition): Definition {
+  const { building } = definition
+  if (!building) return definition
+  return { ...definition, ...structureOf(building.structure), version: building.version, building: undefined }
 }
 
 function owning<T>(

@@ -19,8 +19,8 @@ export interface Candidates {
 }
 
 interface Resumption {
-  readonly after: Position | undefined
-  readonly size: number
+  readonly after?: Position | undefined
+  readonly size?: number
 }
 
 /** A batch of the documents that meet a query of indexed fields, in its order. */
@@ -29,7 +29,7 @@ export async function readCandidates(
   layout: StorageLayout,
   selects: SelectRunner,
   query: Query,
-  { after, size }: Resumption = { after: undefined, size: FIRST_SIZE },
+  { after, size = FIRST_SIZE }: Resumption = {},
 ): Promise<Candidates> {
   const sizer = Object.assign(new BatchSizer(), { size })
   // Powers of two keep the statements few.

@@ -1,4 +1,5 @@
 import { operatorCure } from '../../search/other-spellings.js'
+import { damagedCursor } from '../../search/page-cursor.js'
 import {
   type Clause,
   type Condition,
@@ -15,6 +16,7 @@ import { DocumentTest } from '../query/document-test.js'
 import { FieldColumn } from '../query/field-column.js'
 import { KEY } from '../query/key-column.js'
 import { Select, unorderable } from '../query/select.js'
+import { sameJson } from '../schema/definition.js'
 import { notAField, type StorageLayout } from '../storage/storage-layout.js'
 import { ScannedField } from './scanned-field.js'
 
@@ -28,8 +30,14 @@ export function isIndexed(
   return !filters && names.every((name) => hasIndex(layout, name))
 }
 
+/** A read-only store may have declared a field otherwise than the database holds it. */
 function hasIndex(layout: StorageLayout, name: string): boolean {
-  return name === KEY || layout.indexes(name)
+  if (name === KEY || !layout.indexes(name)) return name === KEY
+  const { definition, view } = layout
+  const [built, declared] = [definition, view.declared ?? definition].map(({ fields }) =>
+    fields.find((field) => field.name === name),
+  )
+  return built === declared || sameJson(built, declared)
 }
 
 /** Divides a search between the indexes, which narrow it, and tests of the documents. It checks the search too. */
@@ -57,6 +65,7 @@ export class ScanPlan {
     const conditions = query.conditions.flatMap(conjuncts)
     const rest = conditions.filter((condition) => !isForIndexes(condition))
     const terms = layout.orderOf(order)
+    if (query.after && query.after.length !== terms.length) throw damagedCursor()
     const followsIndex =
       mayFollowIndex && limit !== undefined && terms.every(({ field }) => hasIndex(layout, field))
     const isByKey = terms.length === 1 && !terms[0]?.descending
@@ -82,7 +91,7 @@ export class ScanPlan {
   /** A column that is `apart` knows nothing of the conditions, and so is never `Undecided`. */
   column(name: string, { apart = false } = {}): FieldColumn {
     const { layout } = this
-    if (!this.query.scans || layout.indexes(name)) return layout.column(name)
+    if (!this.query.scans || hasIndex(layout, name)) return layout.column(name)
     if (name.startsWith('-') || operatorCure(name)) throw notAField(name)
     const scanned = (): FieldColumn => new FieldColumn(new ScannedField(layout, name), layout.database.types)
     return apart ? scanned() : getOrAdd(this.#scanned, name, scanned)

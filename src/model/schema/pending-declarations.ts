@@ -66,6 +66,15 @@ export class PendingDeclarations {
     transaction.afterwards((kept) => (kept ? this.forget(built) : undefined))
   }
 
+  /** Forgets them at once, unless the transaction rolls back. A job could else build them just after its commit. */
+  withdraw(declared: readonly Declaration[], transaction: Transaction): void {
+    const pending = this.unbuilt(declared)
+    this.forget(pending)
+    transaction.afterwards((kept) => {
+      if (!kept) this.list = [...pending, ...this.list]
+    })
+  }
+
   forget(declarations: readonly Declaration[]): void {
     this.list = this.list.filter((declaration) => !declarations.includes(declaration))
   }
