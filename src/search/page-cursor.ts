@@ -35,7 +35,7 @@ export function readCursor(text: unknown, search: string): Cursor {
   if (text === seal(body, search) + body)
     return { seen: seen as number, position, hasFewTies: json.endsWith(' ') }
   throw invalidQuery(
-    'The page cursor is from a search with other operands, order or limit, or was altered. If the search holds the time, ' +
+    'The page cursor is from another search, with other operands, order or limit, or was altered. If the search holds the time, ' +
       'as from new Date(), take that once for the first page and pass it along with the cursor.',
   )
 }

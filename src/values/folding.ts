@@ -5,9 +5,10 @@ export interface Folding {
 }
 
 const NOT_ASCII = /[^\0-\x7f]/
-/** Those of Latin, Greek and Cyrillic, and the points of Hebrew and Arabic. Other scripts' marks spell the word. */
+/** Those of Latin, Greek and Cyrillic, and the points of Hebrew and Arabic. Other scripts' marks spell the word, as does that of й. */
 const ACCENTS =
-  /(?<=\p{L})(?:(?=\p{Mn})(?:[\u0300-\u036f]|[\u0591-\u05c7]|[\u064b-\u0670]|[\u1ab0-\u1aff]|[\u1dc0-\u1dff]))+/gu
+  /(?<=\p{L})(?!(?<=[иИ])\u0306)(?:(?=\p{Mn})(?:[\u0300-\u036f]|[\u0591-\u05c7]|[\u064b-\u0670]|[\u1ab0-\u1aff]|[\u1dc0-\u1dff])){1,100}/gu
+const MANY_MARKS = /(?:(?!\u034f)[\p{M}\uff9e\uff9f]){30}(?=[\p{M}\uff9e\uff9f])(?!\u034f)/gu
 /** Unicode's collation takes these strokes for accents, though it has no decomposition for them. */
 const [STROKED, UNSTROKED] = ['ØøŁłĐđĦħ', 'OoLlDdHh']
 const ANY_STROKED = new RegExp(`[${STROKED}]`, 'g')
@@ -24,10 +25,15 @@ export function foldingOf({ ignoreCase, ignoreAccents }: Folding): Folding {
 export function foldText(text: string, folding: Folding): string {
   if (!isFolded(folding)) return text
   if (!NOT_ASCII.test(text)) return folding.ignoreCase ? text.toLowerCase() : text
-  let result = text.normalize('NFD')
+  let result = normalized(text, 'NFD')
   if (folding.ignoreAccents) result = withoutAccents(result)
   if (folding.ignoreCase) result = caseFolded(result)
-  return result.normalize('NFC')
+  return normalized(result, 'NFC')
+}
+
+/** Putting a run of marks in order takes quadratic time, so it is cut after each 30, as in Unicode's stream-safe text. */
+export function normalized(text: string, form: 'NFC' | 'NFD' | 'NFKC'): string {
+  return text.replace(MANY_MARKS, '$&\u034f').normalize(form)
 }
 
 function withoutAccents(decomposed: string): string {

@@ -36,6 +36,7 @@ test.each([
   [{ ignoreCase: true }, 'ΟΔΟΣ', 'οδοσ', true],
   [BOTH, 'Łódź', 'lodz', true],
   [BOTH, 'İstanbul', 'istanbul', true],
+  [BOTH, 'й', 'и', false],
   [BOTH, 'が', 'か', false],
   [BOTH, 'कु', 'क', false],
   [BOTH, '≠', '=', false],
@@ -90,6 +91,11 @@ test('folding a large index rebuilds it for every process, and undoing that warn
 
   expect(await other.model('A').index('name', { unique: true }).search({ name: 'NAME 7' }).count()).toBe(0)
   expect(await warned()).toEqual([expect.stringContaining('removes ignoreCase from "name"')])
+})
+
+test('a huge run of marks is folded like any text', async () => {
+  const name = `a${'\u0301\u0323'.repeat(500_000)}`
+  expect(await (await modelOf([name], BOTH)).search({ name: name.toUpperCase() }).count()).toBe(1)
 })
 
 test('a URI cannot be folded', async () => {
