@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { type Command, Option } from 'commander'
-import type { IndexInfo, Model, Store } from '../index.js'
+import type { IndexInfo, Language, Model, Store } from '../index.js'
 import { isPlainObject } from '../values/objects.js'
 import { Failure, isTable, storeCommand, tableFlag, withStore } from './context.js'
 import { tell, withProgress } from './output.js'
@@ -11,10 +11,14 @@ interface IndexFlags {
   multi?: boolean
   ignoreCase?: boolean
   ignoreAccents?: boolean
+  text?: boolean
+  language?: Language
   drop?: boolean
   modelVersion?: number
   table?: boolean
 }
+
+const FIELD_OPTIONS = ['isa', 'unique', 'multi', 'ignoreCase', 'ignoreAccents']
 
 export function addIndexCommand(program: Command): void {
   storeCommand(program, 'index', "make a model's field searchable, or a table's column quick to search")
@@ -33,16 +37,14 @@ export function addIndexCommand(program: Command): void {
     .option('--multi', "index each element of a model's array")
     .option('--ignore-case', "take a model's texts as equal whatever their case")
     .option('--ignore-accents', 'the same for accents')
-    .option('--model-version <n>', 'the version to declare as, for a model that has one', Number)
     .addOption(
-      new Option('--drop', 'remove the index').conflicts([
-        'isa',
-        'unique',
-        'multi',
-        'ignoreCase',
-        'ignoreAccents',
-      ]),
+      new Option('--text', "index the fields' words, for search --match; title:3 gives a weight").conflicts(
+        FIELD_OPTIONS,
+      ),
     )
+    .option('--language <name>', 'with --text: such as english, to stem the words')
+    .option('--model-version <n>', 'the version to declare as, for a model that has one', Number)
+    .addOption(new Option('--drop', 'remove the index').conflicts(FIELD_OPTIONS))
     .addOption(tableFlag())
     .action((db: string, name: string, fields: string[], flags: IndexFlags, command: Command) =>
       withStore(command, db, flags.drop ? 'change' : 'create', async (store) => {
@@ -51,7 +53,11 @@ export function addIndexCommand(program: Command): void {
           command.error('error: --isa and --multi are only for a model')
         if (onTable && (flags.ignoreCase || flags.ignoreAccents))
           command.error('error: --ignore-case and --ignore-accents are only for a model')
-        if (!(await (onTable ? indexTable : indexModel)(store, name, fields, flags))) {
+        if (flags.language && !flags.text) command.error('error: --language needs --text')
+        if (onTable && flags.text) command.error('error: --text is only for a model')
+        if (
+          !(await (onTable ? indexTable : flags.text ? indexText : indexModel)(store, name, fields, flags))
+        ) {
           throw new Failure(`${JSON.stringify(name)} has no index on ${fields.join(', ')}.`)
         }
         tell(`${flags.drop ? 'Dropped the index on' : 'Indexed'} ${fields.join(', ')}.`)
@@ -68,29 +74,64 @@ async function indexModel(
 ): Promise<boolean> {
   const model = store.model(name, { version })
   const find = async (): Promise<IndexInfo | undefined> =>
-    (await model.indexes()).find(({ field }) => isDeepStrictEqual([field].flat(), fields))
-  const outranked = new Failure(
-    `${JSON.stringify(name)} was declared by a higher version. Give that with --model-version.`,
-  )
+    (await model.indexes()).find(({ field, text }) => !text && isDeepStrictEqual([field].flat(), fields))
   if (drop) {
     if (await model.dropIndex(fields)) return true
-    if (await find()) throw outranked
+    if (await find()) throw outranked(name)
     return false
   }
   model.index(fields, options)
-  await withProgress('Indexing', (show) =>
-    store.reindex({ onProgress: ({ done, total }) => show(done / (total || 1)) }),
-  )
+  await build(store)
   const index = await find()
   const isAsAsked = index?.unique === options.unique && index?.multi === options.multi
   const foldsAsAsked = (['ignoreCase', 'ignoreAccents'] as const).every(
     (option) => index?.[option] === options[option] || (fields.length > 1 && !options[option]),
   )
-  if (!index || !isAsAsked || !foldsAsAsked) throw outranked
+  if (!index || !isAsAsked || !foldsAsAsked) throw outranked(name)
   if (options.isa && index.isa !== options.isa)
     throw new Failure(`${fields.join(', ')} was indexed without the type ${options.isa}.`)
   for (const field of fields) await noteIfAbsent(model, field)
   return true
+}
+
+/** Returns false if there was no text index to drop. */
+async function indexText(
+  store: Store,
+  name: string,
+  fields: string[],
+  { drop, language, modelVersion: version }: IndexFlags,
+): Promise<boolean> {
+  const model = store.model(name, { version })
+  const find = async (): Promise<IndexInfo | undefined> => (await model.indexes()).find(({ text }) => text)
+  if (drop) {
+    if (await model.dropTextIndex()) return true
+    if (await find()) throw outranked(name)
+    return false
+  }
+  const weights = Object.fromEntries(
+    fields.map((field) => {
+      const [, path = field, weight = 1] = /^(.+):(\d+)$/s.exec(field) ?? []
+      return [path, Number(weight)]
+    }),
+  )
+  model.textIndex(weights, { language })
+  await build(store)
+  const text = { weights: Object.values(weights), ...(language && { language }) }
+  if (!isDeepStrictEqual(await find(), { field: Object.keys(weights), text })) throw outranked(name)
+  for (const field of Object.keys(weights)) await noteIfAbsent(model, field)
+  return true
+}
+
+function build(store: Store): Promise<unknown> {
+  return withProgress('Indexing', (show) =>
+    store.reindex({ onProgress: ({ done, total }) => show(done / (total || 1)) }),
+  )
+}
+
+function outranked(name: string): Failure {
+  return new Failure(
+    `${JSON.stringify(name)} was declared by a higher version. Give that with --model-version.`,
+  )
 }
 
 const SAMPLED_ENTRIES = 100
@@ -102,6 +143,7 @@ async function noteIfAbsent(model: Model, field: string): Promise<void> {
     (
       await model
         .search({ [field]: { '!=': null } })
+        .scan()
         .limit(1)
         .keys()
     ).length > 0

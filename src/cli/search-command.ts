@@ -20,6 +20,9 @@ interface SearchFlags {
   limit?: number
   count?: boolean
   scan?: boolean
+  match?: string
+  any?: boolean
+  prefix?: boolean
   table?: boolean
 }
 
@@ -35,6 +38,9 @@ export function addSearchCommand(program: Command): void {
     .option('--limit <n>', 'at most this many', wholeNumber)
     .option('--count', 'print only their number')
     .option('--scan', 'read the entries to test fields that have no index')
+    .option('--match <words>', "what a model's text index must have; the best come first")
+    .option('--any', 'with --match: one of the words is enough')
+    .option('--prefix', 'with --match: the last word may be unfinished')
     .addOption(tableFlag())
     .action(
       (db: string, name: string, where: { value: Where } | undefined, flags: SearchFlags, command: Command) =>
@@ -46,8 +52,10 @@ async function search(
   store: Store,
   name: string,
   where: Where | undefined,
-  { orderBy = [], limit, count, scan, table }: SearchFlags,
+  { orderBy = [], limit, count, scan, match, any, prefix, table }: SearchFlags,
 ): Promise<void> {
+  if (match === undefined && (any || prefix))
+    throw new StoreError('INVALID_ARGUMENT', '--any and --prefix need --match <words>.')
   const onTable = await isTable(store, name, table)
   const collection = onTable
     ? store.table(name)
@@ -56,7 +64,8 @@ async function search(
   try {
     const everything: Search = scan ? collection.search().scan() : collection.search()
     const typed = where && (await withTypedOperands(everything, where))
-    const matches = everything.search(typed).orderBy(orderBy).slice(0, limit)
+    const found = match === undefined ? everything : everything.match(match, { any, prefix })
+    const matches = found.search(typed).orderBy(orderBy).slice(0, limit)
     if (count) await print(String(await matches.count()))
     else
       await printRecords<Record<string, unknown>>(matches, (record) =>
@@ -64,6 +73,10 @@ async function search(
       )
   } catch (error) {
     if (!(error instanceof StoreError && error.code === 'NOT_INDEXED')) throw error
+    if (error.field === undefined)
+      throw new Failure(
+        `${JSON.stringify(name)} has no text index. Run: dbix-nosql index <db> ${shellWord(name)} <field...> --text`,
+      )
     throw new Failure(
       `The field ${JSON.stringify(error.field)} has no index. Add --scan, or run: dbix-nosql index <db> ${shellWord(name)} ${shellWord(`${error.field}`)}`,
     )

@@ -90,7 +90,9 @@ async function printInfo(store: Store): Promise<void> {
       name,
       kind: 'model',
       count,
-      indexes: (await store.model(name).indexes()).map(({ field }) => [field].flat().join('+')).join(', '),
+      indexes: (await store.model(name).indexes())
+        .map(({ field, text }) => [field].flat().join('+') + (text ? ' (text)' : ''))
+        .join(', '),
     })
   }
   for (const [name, count] of Object.entries(info.tables)) {

@@ -1,5 +1,6 @@
 import type { StoreError } from '../errors.js'
 import type { Dialect } from './dialect.js'
+import type { Postings } from './postings.js'
 import type { MaybePromise, Parameters, Session, TransactionSession } from './session.js'
 import type { Tables } from './tables.js'
 
@@ -63,6 +64,8 @@ export interface Engine {
   readonly isClustered?: boolean
   /** How many transactions can be open at once before one must wait for a connection. */
   readonly poolSize: number
+  /** The inverted index whose tables' names begin with `name`. */
+  postings(name: string): Postings
   /** The driver's own handle. */
   readonly handle: unknown
   /** Runs each statement by itself, and sees only what is committed. */

@@ -24,6 +24,7 @@ import { checkKey, checkName, type Key } from '../values/names.js'
 import type { Untyped } from '../values/objects.js'
 import type { OnProgress } from './builds/filler.js'
 import { checkBuilt } from './builds/outlook.js'
+import { dropIndex } from './calls/drop-index.js'
 import { type Entry, getEntry, getValue, getValues, hasKey } from './calls/entry-reads.js'
 import { deleteKeys, putEntries, touchEntry, updateEntry } from './calls/entry-writes.js'
 import { migrate } from './calls/migration.js'
@@ -40,7 +41,6 @@ import {
   readSetOptions,
   type SetOptions,
 } from './calls/write-options.js'
-import { warnOfLowerVersion } from './schema/declaration-warnings.js'
 import {
   type CompoundIndexOptions,
   type FieldOptions,
@@ -51,14 +51,10 @@ import {
   indexInfos,
   indexNames,
   type PathIndexOptions,
+  type TextIndexOptions,
+  textDeclaration,
 } from './schema/declarations.js'
-import {
-  type Declaration,
-  type Definition,
-  isOutranked,
-  sameJson,
-  withoutIndex,
-} from './schema/definition.js'
+import { type Declaration, TEXT } from './schema/definition.js'
 import type { FieldsOf } from './schema/field-paths.js'
 
 export interface ReindexOptions {
@@ -249,6 +245,23 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     return this
   }
 
+  /**
+   * Makes the words of some fields searchable with `match`. A model has one text index, which this replaces.
+   *
+   * @example
+   * papers.textIndex({ title: 3, text: 1 }, { language: 'english' })
+   */
+  textIndex(
+    fields:
+      | FieldName<Fields>
+      | readonly FieldName<Fields>[]
+      | { readonly [Name in FieldName<Fields>]?: number },
+    options?: TextIndexOptions,
+  ): this {
+    this.#declare(textDeclaration(fields, options))
+    return this
+  }
+
   /** Gives a field a type, without an index. */
   field(name: FieldName<Fields>, options: FieldOptions): this {
     this.#declare(fieldDeclaration(name, options, this.#scope.database.types))
@@ -281,22 +294,12 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
 
   /** Removes an index and returns whether there was one. The field keeps its type. */
   dropIndex(field: string | readonly string[]): Promise<boolean> {
-    return this.#call(async (scope) => {
-      const names = indexNames(field)
-      const { tracker } = this.#context
-      let outranking: Definition | undefined
-      let wasThere = false
-      const change = (definition: Definition): Definition => {
-        const without = withoutIndex(definition, names)
-        if (sameJson(without, definition)) return definition
-        outranking = isOutranked(definition, tracker.declarations.version) ? definition : undefined
-        wasThere = !outranking
-        return outranking ?? without
-      }
-      await tracker.drop(scope, names, change)
-      if (outranking) warnOfLowerVersion(this.name, outranking)
-      return wasThere
-    })
+    return this.#call((scope) => dropIndex(this.#context, scope, indexNames(field)))
+  }
+
+  /** Removes the text index, and returns whether there was one. */
+  dropTextIndex(): Promise<boolean> {
+    return this.#call((scope) => dropIndex(this.#context, scope, [TEXT]))
   }
 
   /**

@@ -1,4 +1,5 @@
 import type { Sql } from '../engine/dialect.js'
+import type { TextMatch } from '../text/query-words.js'
 import type { Untyped } from '../values/objects.js'
 
 export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>='
@@ -70,6 +71,8 @@ export interface Query {
   readonly filters?: readonly Filter[] | undefined
   /** For a scan: the position of the last item of the page before. */
   readonly after?: readonly (string | null)[] | undefined
+  /** It finds the entries that have these words. Without an order, the best come first. */
+  readonly match?: TextMatch | undefined
   /** Pages and iterations give `[key, item]`. */
   readonly withKeys?: boolean | undefined
 }
@@ -86,6 +89,11 @@ export function atMost(query: Query, most: number): Query {
 /** How many of `matches` fall between the offset and the limit. */
 export function windowSize({ limit, offset }: Query, matches: number): number {
   return Math.max(0, Math.min(matches - offset, limit ?? matches))
+}
+
+/** Whether it may take more than the engine's own SQL. */
+export function needsScan({ scans, filters, match }: Partial<Query>): boolean {
+  return Boolean(scans || filters || match)
 }
 
 export function isWindowed({ limit, offset }: Query): boolean {

@@ -1,15 +1,23 @@
 import { after, type MaybePromise } from '../engine/session.js'
-import { describe } from '../errors.js'
-import { ANYTHING, checkOptions } from '../values/arguments.js'
+import { describe, StoreError } from '../errors.js'
+import { A_BOOLEAN, ANYTHING, checkOptions } from '../values/arguments.js'
 import { pacedChunksOf } from '../values/batches.js'
+import { MAX_QUERY_CHARACTERS } from '../values/limits.js'
 import type { Untyped } from '../values/objects.js'
 import { type Edited, editByCallback, editByPatch, type Patch, type UpdateOptions } from './edits.js'
 import { type Page, type PageOptions, readPage } from './paging.js'
 import { parseOrder } from './parse-order.js'
 import { invalidQuery, parseWhere } from './parse-where.js'
-import { atMost, type Query } from './query.js'
-import type { Searcher, SqlText } from './searcher.js'
+import { atMost, needsScan, type Query } from './query.js'
+import type { Hit, Searcher, SqlText } from './searcher.js'
 import type { AnyFields, FieldName, NumberName, Order, Where } from './where.js'
+
+export interface MatchOptions {
+  /** One of the words is enough. */
+  any?: boolean | undefined
+  /** The last word may be unfinished. */
+  prefix?: boolean | undefined
+}
 
 /**
  * A search that has not run yet. Refining it returns a new one, and leaves this one as it is.
@@ -55,6 +63,29 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
     if (typeof test !== 'function')
       throw invalidQuery(`filter() takes a function, not ${describe(test)}. For a condition, use where().`)
     return this.refined({ filters: [...(this.#query.filters ?? []), test] })
+  }
+
+  /**
+   * Keeps the entries whose text index has every word of `text`, which is never syntax. Without an order, the best
+   * come first.
+   *
+   * @example
+   * await papers.search().match('vitamin defici', { prefix: true }).limit(10).hits()
+   */
+  match(text: string, options?: MatchOptions): this {
+    const { any = false, prefix = false } = checkOptions(
+      options,
+      { any: A_BOOLEAN, prefix: A_BOOLEAN },
+      'match()',
+    )
+    if (typeof text !== 'string') throw invalidQuery(`match() takes a string, not ${describe(text)}.`)
+    if (this.#query.match) throw invalidQuery('A search takes one match(). Give it all the words.')
+    if (text.length > MAX_QUERY_CHARACTERS)
+      throw new StoreError(
+        'LIMIT',
+        `match() takes ${MAX_QUERY_CHARACTERS} characters at most. Shorten the text.`,
+      )
+    return this.refined({ match: { text, any, prefix } })
   }
 
   /** Makes each result `[key, value]`. */
@@ -107,6 +138,14 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
 
   entries(): Promise<[key: string, value: Item][]> {
     return this.#searcher.call((searcher) => searcher.entries(this.#query))
+  }
+
+  /** The results of a `match`, with their keys and scores. */
+  hits(): Promise<Hit<Item>[]> {
+    return this.#searcher.call((searcher) => {
+      if (this.#query.match && searcher.hits) return searcher.hits(this.#query)
+      throw invalidQuery('hits() gives the scores of a match(). Call that first, or use entries().')
+    })
   }
 
   /**
@@ -224,7 +263,7 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
   protected refined(changes: Partial<Query>): this {
     const Kind = this.constructor as new (searcher: Searcher<Item>, query: Query) => this
     const query = { ...this.#query, ...changes }
-    return new Kind(changes.scans || changes.filters ? this.#searcher.scanning(query) : this.#searcher, query)
+    return new Kind(needsScan(changes) ? this.#searcher.scanning(query) : this.#searcher, query)
   }
 }
 

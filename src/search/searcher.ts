@@ -21,11 +21,18 @@ export interface Total {
 /** For the searcher's whole order, tie-breaker included: the ranges in which a page's items are to be found. */
 export type Ranges = (order: readonly OrderTerm[]) => Condition[][]
 
+/** An entry that has the words of a `match`. A higher score is a better hit. */
+export interface Hit<Item> {
+  key: string
+  value: Item
+  score: number
+}
+
 /** What a `Search` searches. */
 export interface Searcher<Item> {
   /** Tells this searcher's page cursors from those of others. */
   readonly name: string
-  /** The searcher for a query that scans or filters. */
+  /** The searcher for a query that scans, filters or matches words. */
   scanning(query: Query): Searcher<Item>
   /** Makes a public call, whose steps go to the searcher that it is given. */
   call<T>(call: (searcher: Searcher<Item>) => MaybePromise<T>): Promise<T>
@@ -34,6 +41,8 @@ export interface Searcher<Item> {
   entries(query: Query): Promise<[string, Item][]>
   /** The matches that follow a position, up to the query's limit. `ranges` says the same as conditions. */
   positioned(query: Query, ranges: Ranges, after?: Position): Promise<[Result<Item>, Position][]>
+  /** Where there is a text index. */
+  hits?(query: Query): Promise<Hit<Item>[]>
   count(query: Query): Promise<number>
   /** Makes its own calls, one for each batch. */
   iterate(query: Query): AsyncGenerator<Result<Item>, undefined>

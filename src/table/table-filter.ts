@@ -35,8 +35,8 @@ export class TableFilter implements Searcher<PlainObject> {
     this.name = rows.name
   }
 
-  scanning(): this {
-    return this
+  scanning(query: Query): Searcher<PlainObject> {
+    return this.rows.scanning(query)
   }
 
   call<T>(call: (searcher: Searcher<PlainObject>) => MaybePromise<T>): Promise<T> {

@@ -60,7 +60,8 @@ export class TableSearcher implements Searcher<PlainObject> {
   }
 
   /** Every column can be searched anyway, so only a filter changes anything. */
-  scanning({ filters }: Query): Searcher<PlainObject> {
+  scanning({ filters, match }: Query): Searcher<PlainObject> {
+    if (match) throw invalidQuery('Only a model has a text index. In a table, use contains.')
     return filters ? new TableFilter(this) : this
   }
 

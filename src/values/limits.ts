@@ -12,6 +12,10 @@ export const MAX_COMPOUND_FIELDS = 5
 
 export const MAX_COLUMNS = 1000
 
+export const MAX_DISTINCT_WORDS = 100_000
+export const MAX_QUERY_WORDS = 256
+export const MAX_QUERY_CHARACTERS = 100_000
+export const MAX_TEXT_WEIGHT = 1000
 export const MAX_TESTS = 1000
 export const MAX_LIST_VALUES = 250_000
 /** SQLite refuses a pattern over 50,000 bytes, and escaping can double one. */

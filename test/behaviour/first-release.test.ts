@@ -79,6 +79,14 @@ describe.runIf(hasFirstRelease && !process.env.TEST_POOLER_PORT)('a process of t
     await expectSound(store)
   })
 
+  test('cannot write a model with a text index, and still searches it', async () => {
+    const { old, store, model } = await bothReleases()
+    await model.textIndex('email').reindex()
+    expect(await old.search({ at: new Date(5) }).all()).toEqual([entry(5)])
+    await expectWritesRefused(old)
+    await expectSound(store)
+  })
+
   test.each([
     ['added', (model) => model.index('email', { unique: true }).indexes()],
     ['dropped', (model) => model.dropIndex('x')],

@@ -22,6 +22,7 @@ export async function buildUnderWrites(urls) {
   const start = performance.now()
   await model.index('x').index('email', { unique: true }).indexes()
   await model.index('tags', { multi: true }).indexes()
+  await model.textIndex('tags').indexes()
   await model.reindex()
   await model.dropIndex('x')
   const seconds = (performance.now() - start) / 1000
@@ -30,8 +31,9 @@ export async function buildUnderWrites(urls) {
   ok(writes > 20 * seconds, `only ${writes} writes in ${seconds} s`)
   for (const store of stores) deepStrictEqual(await store.check(), { ok: true, problems: [] })
   deepStrictEqual(await others[0].search({ tags: 'all' }).count(), await others[1].search().count())
+  deepStrictEqual(await others[0].search().match('all').count(), await others[1].search().count())
   await Promise.all(stores.map((store) => store.close()))
   console.log(
-    `Three builds took ${seconds.toFixed(1)} s beside ${writes} writes on other nodes, the longest ${Math.round(longest)} ms.`,
+    `Four builds took ${seconds.toFixed(1)} s beside ${writes} writes on other nodes, the longest ${Math.round(longest)} ms.`,
   )
 }

@@ -40,6 +40,18 @@ test('index folds, and says when no entry has the field', async () => {
   })
 })
 
+test('index --text makes what search --match needs', async () => {
+  const { run, keys } = await withIssues()
+  expect(run('search', 'Issue', '--match', 'apple')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('--text'),
+  })
+  expect(run('index', 'Issue', 'title:2', 'author.name', '--text', '--language', 'english').status).toBe(0)
+  expect(keys('--match', 'apples')).toEqual(['b'])
+  expect(keys('--match', 'ann app', '--any', '--prefix')).toEqual(['b', 'a'])
+  expect([1, 2].map(() => run('index', 'Issue', 'title', '--text', '--drop').status)).toEqual([0, 1])
+})
+
 test('patch merges and removes', async () => {
   const { store, run } = await withIssues()
   const unset = ['at', 'code', 'author.name', 'title.x'].flatMap((field) => ['--unset', field])

@@ -91,3 +91,10 @@ test('format 1 with folded indexes opens whole', async () => {
   await expectCode(store.set('User', 'new', { email: 'kit0@example.org' }), 'UNIQUE')
   await expectSound(store)
 })
+
+test('format 1 with text indexes opens whole, and its terms are those of today', async () => {
+  const store = await open(copyOfFixture('formats/1-text.sqlite'))
+  expect(await store.search('english').match('東京 runs happ', { prefix: true }).keys()).toEqual(['0'])
+  expect(await store.search('german').match('Haus').keys()).toEqual(['1'])
+  await expectSound(store)
+})

@@ -92,3 +92,13 @@ test('folding, rename, drop and a merging upsert', async () => {
   // @ts-expect-error: a replacing row is whole
   table.upsert({ id: 1 })
 })
+
+test('a text index takes the fields, and hits have the values', async () => {
+  issues.textIndex({ title: 3, 'author.name': 1 }, { language: 'english' }).textIndex(['labels'])
+  const hits = await issues.search().match('a', { any: true, prefix: true }).hits()
+  expectTypeOf(hits).toEqualTypeOf<{ key: string; value: Issue; score: number }[]>()
+  // @ts-expect-error
+  issues.textIndex({ tilte: 1 })
+  // @ts-expect-error
+  issues.textIndex('title', { language: 'klingon' })
+})

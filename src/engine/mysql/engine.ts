@@ -2,8 +2,10 @@ import { sql } from 'kysely'
 import { StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
 import type { BeginOptions, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { Postings } from '../postings.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import { RowPostings } from '../server/postings.js'
 import type { LockMode, Parameters, Session } from '../session.js'
 import { idList } from '../standard-ddl.js'
 import { compile } from '../statement.js'
@@ -106,6 +108,13 @@ class MysqlEngine extends ServerEngine {
     await this.session.run(
       ...compile(this.dialect, sql`optimize table ${idList(await this.tableNames(this.session))}`),
     )
+  }
+
+  postings(name: string): Postings {
+    return new RowPostings(this.dialect, name, {
+      hex: (key) => sql`lower(hex(${key}))`,
+      joined: (text) => sql`group_concat(${text} separator '')`,
+    })
   }
 
   protected async start(link: Link, { snapshot, sharing, firstQuery }: BeginOptions): Promise<unknown> {

@@ -2,8 +2,10 @@ import { sql } from 'kysely'
 import { StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
 import type { BeginOptions, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { Postings } from '../postings.js'
 import { ServerEngine } from '../server/engine.js'
 import type { Link } from '../server/link.js'
+import { RowPostings } from '../server/postings.js'
 import { parseServerUrl } from '../server/server-url.js'
 import type { LockMode, Parameters, Session } from '../session.js'
 import { compile } from '../statement.js'
@@ -67,6 +69,13 @@ class PostgresEngine extends ServerEngine {
     // Behind a pooler this runs without our search path.
     const tables = (await this.tableNames(this.session)).map((name) => sql.id(this.#locks.schema, name))
     await this.session.run(...compile(this.dialect, sql`vacuum (analyze) ${sql.join(tables)}`))
+  }
+
+  postings(name: string): Postings {
+    return new RowPostings(this.dialect, name, {
+      hex: (key) => sql`encode(textsend(${key}), 'hex')`,
+      joined: (text) => sql`string_agg(${text}, '')`,
+    })
   }
 
   protected async start(link: Link, { snapshot, sharing, firstQuery }: BeginOptions): Promise<unknown> {

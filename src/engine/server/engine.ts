@@ -1,6 +1,7 @@
 import { hasCode, StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
 import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { Postings } from '../postings.js'
 import { retrying } from '../retry.js'
 import type { LockMode, Parameters, Session } from '../session.js'
 import type { Tables } from '../tables.js'
@@ -46,6 +47,8 @@ export abstract class ServerEngine implements Engine {
   protected abstract tryLock(link: Link, name: string): Promise<boolean>
   protected abstract hurry(link: Link): Promise<unknown>
   protected abstract define(link: Link, sql: string): Promise<unknown>
+
+  abstract postings(name: string): Postings
 
   async begin(options: BeginOptions = {}): Promise<Connection> {
     const snapshot = options.snapshot || this.options.readonly

@@ -3,10 +3,13 @@ import { dirname, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import Driver from 'better-sqlite3'
+import { sql } from 'kysely'
 import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
 import type { Dialect } from '../dialect.js'
 import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { Postings } from '../postings.js'
 import type { MaybePromise, Parameters, Session } from '../session.js'
+import { compile } from '../statement.js'
 import type { Tables } from '../tables.js'
 import { busy, Turns } from '../turns.js'
 import { SqliteConnection } from './connection.js'
@@ -14,6 +17,7 @@ import { sqliteDialect } from './dialect.js'
 import { translateError } from './errors.js'
 import { LostFileWatch } from './lost-file.js'
 import { openSession } from './open-session.js'
+import { Fts5Postings } from './postings.js'
 import type { SqliteSession } from './session.js'
 import { SqliteTables } from './tables.js'
 import { machineTime, WaitingFile } from './waiting-file.js'
@@ -56,6 +60,8 @@ class SqliteEngine implements Engine {
   readonly #waiting: WaitingFile | undefined
   /** Serves reads meanwhile, so that they neither wait nor see uncommitted writes. */
   #spare: SqliteSession | undefined
+  /** The last snapshot's connection, as opening one costs more than most searches. */
+  #idleSnapshot: SqliteSession | undefined
 
   readonly session: Session = {
     rows: (sql, parameters) => this.#read((session) => session.rows(sql, parameters)),
@@ -136,7 +142,10 @@ class SqliteEngine implements Engine {
   }
 
   async #snapshot(): Promise<Connection> {
-    const reader = this.#openReader()
+    let reader = this.#idleSnapshot
+    this.#idleSnapshot = undefined
+    if (reader?.isOutdated) reader.driver.close()
+    if (!reader?.driver.open) reader = this.#openReader()
     try {
       reader.run('begin', [])
       // The snapshot is taken at the first read.
@@ -148,7 +157,18 @@ class SqliteEngine implements Engine {
       reader.driver.close()
       throw error
     }
-    return new SqliteConnection(reader, () => reader.driver.close())
+    let hasEnded = false
+    return new SqliteConnection(reader, () => {
+      if (hasEnded) return
+      hasEnded = true
+      if (this.#idleSnapshot || !this.#lastOpened.driver.open || reader.driver.inTransaction)
+        reader.driver.close()
+      else this.#idleSnapshot = reader
+    })
+  }
+
+  postings(name: string): Postings {
+    return new Fts5Postings(name)
   }
 
   tableNames(session: Session): Promise<string[]> {
@@ -177,6 +197,16 @@ class SqliteEngine implements Engine {
   }
 
   async faults(session: Session): Promise<string[]> {
+    // FTS5 checks the segments that this connection last saw. Only a query makes it look again.
+    const texts = `select name from sqlite_master where sql like 'create virtual table % using fts5(%'`
+    for (const name of (await session.column(texts, [])) as string[]) {
+      const query = sql`select 1 from ${sql.id(name)} where ${sql.id(name)} match 'x' limit 1`
+      try {
+        await session.column(...compile(this.dialect, query))
+      } catch {
+        // The check reports damage itself, and a user's table may need a tokenizer that this connection lacks.
+      }
+    }
     return ((await session.column('pragma integrity_check', [])) as string[]).filter((line) => line !== 'ok')
   }
 
@@ -187,6 +217,7 @@ class SqliteEngine implements Engine {
   async close(): Promise<void> {
     // The last connection to close folds the WAL into the file, which a read-only one cannot do.
     this.#spare?.driver.close()
+    this.#idleSnapshot?.driver.close()
     this.#lostFile?.stop()
     this.#lastOpened.driver.close()
   }

@@ -106,7 +106,7 @@ export class Filler {
   /** With `areRewritten`, the documents were stored under the build's own types. */
   constructor({ database, model, definition }: StorageLayout, build: Build, areRewritten = false) {
     this.#model = model
-    this.tables = sideTablesOf(database.dialect, model, build.parts)
+    this.tables = sideTablesOf(database.engine, model, build.parts)
     const added = newTypes(definition, build.structure)
     // Reading an indexed field checks its type anyway.
     const fields = build.parts.flatMap((part) => part.fields)
@@ -158,8 +158,9 @@ export class Filler {
 
   /** Statistics on a small table would mislead the planner once it had grown. */
   async analyze(session: Session, documents: number): Promise<void> {
-    for (const { name, dialect } of documents >= FEWEST_ANALYZED ? this.tables : [])
-      if (dialect.analyze) await session.run(...compile(dialect, dialect.analyze(name)))
+    for (const { tableNames, dialect } of documents >= FEWEST_ANALYZED ? this.tables : [])
+      for (const name of tableNames)
+        if (dialect.analyze) await session.run(...compile(dialect, dialect.analyze(name)))
   }
 }
 

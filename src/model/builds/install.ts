@@ -28,7 +28,11 @@ export async function install(
   const dropTable = (name: string): SqlQuery => sql`drop table if exists ${sql.id(name)}`
   const existing = (await engine.tableNames(session)).filter((name) => name.toLowerCase().startsWith(prefix))
   const drops = [
-    ...existing.filter((name) => !isKept(name)).map(dropTable),
+    // In order, as a virtual table must go before those that hold its data.
+    ...existing
+      .filter((name) => !isKept(name))
+      .sort()
+      .map(dropTable),
     ...is.flatMap(([table, trees]) =>
       (was.find(([name]) => name === table)?.[1] ?? [])
         .filter((tree) => !trees.includes(tree))
@@ -55,9 +59,14 @@ function tablesOf({
   database,
   model,
 }: StorageLayout): [name: string, trees: string[]][] {
-  const tables = [...sideTables, ...sideTablesOf(database.dialect, model, buildLog?.build.parts ?? [])]
+  const tables = [...sideTables, ...sideTablesOf(database.engine, model, buildLog?.build.parts ?? [])]
   return [
-    ...tables.map(({ name, trees }): [string, string[]] => [name, trees.map((tree) => tree.name)]),
+    ...tables.flatMap(({ tableNames, trees }) =>
+      tableNames.map((name, at): [string, string[]] => [
+        name,
+        at === 0 ? trees.map((tree) => tree.name) : [],
+      ]),
+    ),
     ...(buildLog ? [[buildLog.name, []] as [string, string[]]] : []),
   ]
 }

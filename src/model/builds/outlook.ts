@@ -3,7 +3,7 @@ import { partsBeyond, partsOf } from '../indexes/kinds.js'
 import { noSideRows } from '../indexes/side-table.js'
 import type { Catalog } from '../schema/catalog.js'
 import { needsInflating, toUntaggedForm } from '../schema/conversions.js'
-import { type Definition, sameJson } from '../schema/definition.js'
+import { type Definition, sameJson, TEXT } from '../schema/definition.js'
 import type { Captured } from '../storage/document-writes.js'
 import { IndexAwaited, StorageLayout } from '../storage/storage-layout.js'
 import { buildFor, Filler } from './filler.js'
@@ -28,9 +28,11 @@ export class Outlook {
     const isReady = (name: string): boolean =>
       layout.columns.has(name) &&
       !missing.some(
-        ({ kind, fields }) => kind !== 'unique' && fields.length === 1 && fields[0]?.name === name,
+        ({ kind, fields }) =>
+          kind !== 'unique' && kind !== 'text' && fields.length === 1 && fields[0]?.name === name,
       )
     const awaited = wanted.fields.map(({ name }) => name).filter((name) => !isReady(name))
+    if (missing.some(({ text }) => text)) awaited.push(TEXT)
     this.view = new StorageLayout(catalog, model, layout, { awaited })
     this.changesValues = !sameJson(
       definition.types.filter(needsInflating),

@@ -44,14 +44,14 @@ export async function redefine(
     const layout = await install(transaction, layouts, { ...definition, building: build })
     await layout.buildLog?.create(session)
     for (const table of filler.tables)
-      for (const ddl of [table.createTableSql(), ...table.createTreesSql()]) await session.define(ddl)
+      for (const ddl of [...table.createTablesSql(), ...table.createTreesSql()]) await session.define(ddl)
     return layout
   }
 
   const layout = await install(transaction, layouts, published(wanted, build))
   const { ddlCommits } = before.database.dialect
   const trees = filler.tables.flatMap((table) => table.createTreesSql())
-  for (const table of filler.tables) await session.define(table.createTableSql())
+  for (const ddl of filler.tables.flatMap((table) => table.createTablesSql())) await session.define(ddl)
   if (ddlCommits) for (const ddl of trees) await session.define(ddl)
   await purgeAll(transaction, layout)
   const count = await fillAtOnce(transaction, layout, filler, options.onProgress)

@@ -2,8 +2,9 @@ import type { Scope } from '../../database/scope.js'
 import type { MaybePromise } from '../../engine/session.js'
 import { hasCode } from '../../errors.js'
 import type { Edit } from '../../search/edits.js'
-import type { Query } from '../../search/query.js'
+import { type Query, windowSize } from '../../search/query.js'
 import {
+  type Hit,
   type Position,
   type Ranges,
   type Result,
@@ -69,8 +70,13 @@ export class ModelScanner<Item> implements Searcher<Item> {
     )
   }
 
+  hits(query: Query): Promise<Hit<Item>[]> {
+    return this.#presented(query, (value, { key, score }) => ({ key, value, score }))
+  }
+
   count(query: Query): Promise<number> {
     const count = async (scan: Scan): Promise<number> => {
+      if (scan.count !== undefined) return windowSize(query, scan.count)
       let matches = 0
       await scan.visitMatches(
         () => 1,

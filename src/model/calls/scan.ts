@@ -1,17 +1,19 @@
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Scope } from '../../database/scope.js'
 import { hasCode } from '../../errors.js'
-import { EVERYTHING, isWindowed, type Query } from '../../search/query.js'
+import { conjuncts, EVERYTHING, isWindowed, type Query } from '../../search/query.js'
 import { type Position, passes } from '../../search/searcher.js'
 import { walk } from '../../search/walk.js'
+import { isHit } from '../../text/query-words.js'
 import { FIRST_BATCH, pacedChunksOf } from '../../values/batches.js'
 import { parseStored } from '../../values/decode.js'
 import { SortedRuns } from '../../values/sorted-runs.js'
 import { MOST_LOCKED_FOR_A_TOTAL } from '../locks/search-locks.js'
 import { type DocumentTest, Subject } from '../query/document-test.js'
-import { type Candidates, readCandidates } from '../scans/candidates.js'
+import { type CandidateReader, type Candidates, candidatesOf, FIRST_SIZE } from '../scans/candidates.js'
 import { ScanPlan } from '../scans/scan-plan.js'
 import { type ScannedField, Undecided } from '../scans/scanned-field.js'
+import { candidatesAmong, findHits, rankPosition } from '../scans/text-candidates.js'
 import { meetsList } from '../schema/paths.js'
 import { type Found, Matches, type Row } from './matches.js'
 import type { ModelContext } from './model-context.js'
@@ -19,6 +21,7 @@ import type { ModelContext } from './model-context.js'
 /** A document that has passed a scan's tests. */
 export class Match extends Subject {
   position: Position = []
+  score = 0
   /** What a reader gets, if a filter has needed that. */
   presented: { item: unknown } | undefined
 }
@@ -53,6 +56,12 @@ export class Scan {
       const { revision } = tracker.layouts.last
       try {
         return await scope.hold({ target, writes: false }, async (held) => {
+          if (query.match) {
+            // A snapshot builds no declarations.
+            if (tracker.hasDeclarations)
+              await tracker.read(held, undefined, ({ layout }) => new ScanPlan(layout, query))
+            return inSnapshot(held)
+          }
           const scan = await open(held)
           return scan.first.next ? inSnapshot(held) : use(scan)
         })
@@ -77,9 +86,15 @@ export class Scan {
       if (field !== undefined) plan.column(field)
       // What protects the candidates protects the matches among them.
       const locked = await matches.lock(reading, { ...plan.candidates, order: [] }, MOST_LOCKED_FOR_A_TOTAL)
-      const from = { after: plan.isInOrder ? query.after : undefined }
-      const first = await readCandidates(session, layout, context.selects, plan.candidates, from)
-      return new Scan(context, scope, plan, first, locked && new Set(locked))
+      const { selects } = context
+      const hits = plan.words && (await findHits(session, selects, plan))
+      const isSettled = plan.isRanked && query.conditions.flatMap(conjuncts).length === 0 && !query.filters
+      const count = hits && isSettled ? hits.size : undefined
+      const wanted = Math.min(query.offset + (query.limit ?? Infinity), FIRST_SIZE)
+      const read = hits
+        ? candidatesAmong(hits, selects, plan.candidates, (isSettled && wanted) || FIRST_SIZE)
+        : candidatesOf(selects, plan.candidates, plan.isInOrder ? query.after : undefined)
+      return new Scan(context, scope, plan, await read(session, layout), locked && new Set(locked), count)
     })
   }
 
@@ -110,6 +125,8 @@ export class Scan {
     readonly first: Candidates,
     /** An entry that has come to be a candidate since these were locked must not be seen. */
     readonly locked: ReadonlySet<string> | undefined,
+    /** The number of matches, where no document need be read to know it. */
+    readonly count: number | undefined,
   ) {}
 
   /** Gives `visit` what `pick` takes from each match within the window. Only that is held for a sort. */
@@ -123,7 +140,7 @@ export class Scan {
     if (query.limit === 0) return
     if (isInOrder || (inAnyOrder && !isWindowed(query))) {
       let seen = 0
-      for await (const batch of this.#batches(this.plan.candidates, this.first)) {
+      for await (const batch of this.#batches(this.first)) {
         for (const match of await this.#matchesIn(batch, test, end - seen))
           if (seen++ >= query.offset) visit(pick(match))
         if (seen === end) break
@@ -131,17 +148,20 @@ export class Scan {
       return
     }
     const runs = new SortedRuns<[Position, T]>((a, b) => test.compare(a[0], b[0]), end)
-    for await (const batch of this.#batches(this.plan.candidates, this.first))
+    for await (const batch of this.#batches(this.first))
       await runs.add((await this.#matchesIn(batch, test)).map((match) => [match.position, pick(match)]))
     for await (const sorted of pacedChunksOf((await runs.sorted()).slice(query.offset)))
       for (const [, picked] of sorted) visit(picked)
   }
 
-  async *#batches(query: Query, first?: Candidates, scope = this.scope): AsyncGenerator<Candidates> {
-    const { tracker, selects } = this.context
-    const read = (from?: Candidates['next']): Promise<Candidates> =>
-      tracker.read(scope, [], ({ session, layout }) => readCandidates(session, layout, selects, query, from))
-    for (let batch = first ?? (await read()); ; batch = await read(batch.next)) {
+  async *#batches(first: Candidates | CandidateReader, scope = this.scope): AsyncGenerator<Candidates> {
+    const read = (reader: CandidateReader): Promise<Candidates> =>
+      this.context.tracker.read(scope, [], ({ session, layout }) => reader(session, layout))
+    for (
+      let batch = typeof first === 'function' ? await read(first) : first;
+      ;
+      batch = await read(batch.next)
+    ) {
       yield batch
       if (!batch.next) return
       await breathe()
@@ -149,13 +169,13 @@ export class Scan {
   }
 
   async #matchesIn(
-    { layout, rows }: Candidates,
+    { layout, rows, ranking }: Candidates,
     test: DocumentTest,
     most = Infinity,
     scope = this.scope,
   ): Promise<Match[]> {
     const { context, locked } = this
-    const { query, isInOrder } = this.plan
+    const { query, isInOrder, isRanked } = this.plan
     const { filters, after } = query
     const matches: Match[] = []
     for (let at = 0; at < rows.length && matches.length < most; at++) {
@@ -171,7 +191,9 @@ export class Scan {
         at--
       }
       if (!position || (after && !isInOrder && test.compare(position, after) <= 0)) continue
-      match.position = position
+      match.score = ranking?.scores.get(match.key) ?? 0
+      match.position =
+        isRanked && ranking ? rankPosition(match.key, match.score, ranking.statistics) : position
       if (filters) {
         let item = context.present(layout, match.key, match.text, match.parsed)
         if (item instanceof Promise) item = await item
@@ -189,7 +211,7 @@ export class Scan {
   }
 
   async #hasLists({ definition: { path } }: ScannedField, scope: Scope): Promise<boolean> {
-    for await (const { rows } of this.#batches(EVERYTHING, undefined, scope))
+    for await (const { rows } of this.#batches(candidatesOf(this.context.selects, EVERYTHING), scope))
       if (rows.some(([, text]) => text.includes('[') && meetsList(parseStored(text), path))) return true
     return false
   }
@@ -201,7 +223,10 @@ export class Scan {
       async ({ session, layout }) => [layout, await layout.documents.find(session, keys)] as const,
     )
     const rows = keys.flatMap((key): Row[] => (found.has(key) ? [[key, found.get(key)?.[1] as string]] : []))
-    const matches = await this.#matchesIn({ layout, rows }, this.plan.wholeTest, Infinity, scope)
+    const { words, wholeTest, layout: planned } = this.plan
+    const hasWords = ([, text]: Row): boolean =>
+      !words || isHit(words, planned.textTable.analyse(parseStored(text)).terms)
+    const matches = await this.#matchesIn({ layout, rows: rows.filter(hasWords) }, wholeTest, Infinity, scope)
     return {
       layout,
       rows: matches.map(({ key, text }) => [key, text]),

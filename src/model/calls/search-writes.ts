@@ -1,6 +1,6 @@
 import type { Scope } from '../../database/scope.js'
 import type { Edit } from '../../search/edits.js'
-import { isWindowed, type Query } from '../../search/query.js'
+import { isWindowed, needsScan, type Query } from '../../search/query.js'
 import { rewriteAll } from '../../search/walk.js'
 import { chunksOf } from '../../values/batches.js'
 import { DocumentTest, Subject } from '../query/document-test.js'
@@ -60,12 +60,12 @@ function inTransaction(
 }
 
 function indexedPart(layout: StorageLayout, query: Query): Query {
-  return query.scans || query.filters ? new ScanPlan(layout, query).candidates : query
+  return needsScan(query) ? new ScanPlan(layout, query).candidates : query
 }
 
 /** Another program may have changed a document and not its index rows, so the document has the last word. */
 async function* trueMatches(context: ModelContext, scope: Scope, query: Query): AsyncGenerator<Found> {
-  if (query.scans || query.filters) return yield* Scan.batches(context, scope, query)
+  if (needsScan(query)) return yield* Scan.batches(context, scope, query)
   const order = isWindowed(query) ? query.order : []
   for await (const found of new Matches(context, scope).batches(query, { order, withTimes: true })) {
     const test = new DocumentTest(found.layout, { ...query, order })

@@ -104,10 +104,10 @@ async function liveKeys(
 }
 
 async function isInUse(transaction: Transaction, layout: StorageLayout): Promise<boolean> {
-  const { types, indexes, building, migrations = [] } = layout.definition
-  if (building || types.length + indexes.length + migrations.length > 0) return true
+  const { types, indexes, text, building, migrations = [] } = layout.definition
+  if (building || text || types.length + indexes.length + migrations.length > 0) return true
   await purgeAll(transaction, layout)
-  return (await layout.documents.scanner()(transaction.session)).length > 0
+  return (await layout.documents.following(transaction.session, '', 1)).length > 0
 }
 
 /** Removes the entries, without any plug-in, and all that the catalog knows of the model. */

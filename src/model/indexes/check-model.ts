@@ -2,13 +2,13 @@ import { sql } from 'kysely'
 import { DOCUMENTS } from '../../database/format.js'
 import type { Session } from '../../engine/session.js'
 import { compile } from '../../engine/statement.js'
-import { documentName, inDocument, messageOf } from '../../errors.js'
+import { documentName, inDocument, messageOf, quote } from '../../errors.js'
 import { parseStored } from '../../values/decode.js'
 import { getOrAdd } from '../../values/objects.js'
 import { checkStoredTypes } from '../schema/conversions.js'
 import type { Document } from '../storage/document-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
-import { addSideRows, differingKeys, noSideRows, type SideRow } from './side-table.js'
+import { addSideRows, noSideRows, type SideRow } from './side-table.js'
 
 /** Something that `check()` found wrong. */
 export interface Problem {
@@ -30,7 +30,7 @@ export async function checkModel(session: Session, layout: StorageLayout): Promi
     const expected = expectedRows(layout, batch, messages)
     const keys = batch.map(([key]) => key)
     for (const [at, table] of layout.sideTables.entries()) {
-      for (const key of differingKeys(expected[at] ?? [], await table.rowsOf(session, keys))) {
+      for (const key of await table.misfits(session, keys, expected[at] ?? [])) {
         note(key, 'Its index rows do not match the document')
       }
     }
@@ -44,7 +44,15 @@ export async function checkModel(session: Session, layout: StorageLayout): Promi
       note(orphan as string, 'It has index rows, and no document')
     }
   }
-  return Array.from(messages, ([key, message]) => ({ message, model, key }))
+  const problems: Problem[] = Array.from(messages, ([key, message]) => ({ message, model, key }))
+  for (const table of layout.sideTables) {
+    if (await table.isInconsistent(session))
+      problems.push({
+        message: `Model ${quote(model)}: An index is damaged. Call reindex() on the model.`,
+        model,
+      })
+  }
+  return problems
 }
 
 function expectedRows(

@@ -10,7 +10,7 @@ export const ELEMENTS_INDEX: IndexKind = {
     structure.fields.flatMap(({ name, multi }, at) =>
       multi ? { table: `${id}_m${at}`, fields: partFields(structure, [name]) } : [],
     ),
-  tableFor: (dialect, name, parts) => new ElementsTable(dialect, name, parts[0]?.[0] as IndexedField),
+  tableFor: ({ dialect }, name, parts) => new ElementsTable(dialect, name, parts[0]?.[0] as IndexedField),
 }
 
 /** A row for each distinct element. */

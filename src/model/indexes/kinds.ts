@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { Dialect } from '../../engine/dialect.js'
+import type { Engine } from '../../engine/engine.js'
 import { foldingOf } from '../../values/folding.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import { getOrAdd } from '../../values/objects.js'
@@ -7,6 +7,7 @@ import type { IndexPart, Structure } from '../schema/definition.js'
 import { ELEMENTS_INDEX } from './elements-index.js'
 import { IndexedField } from './indexed-field.js'
 import type { IndexKind, SideTable } from './side-table.js'
+import { TEXT_INDEX } from './text-index.js'
 import { UNIQUE_INDEX } from './unique-index.js'
 import { VALUES_INDEX } from './values-index.js'
 
@@ -14,6 +15,7 @@ const KINDS: Record<string, IndexKind> = {
   values: VALUES_INDEX,
   elements: ELEMENTS_INDEX,
   unique: UNIQUE_INDEX,
+  text: TEXT_INDEX,
 }
 
 /** Starts the name of every side table that a model has had. Model names never become SQL. */
@@ -30,9 +32,10 @@ export function partsOf(structure: Structure, id: string): IndexPart[] {
 
 /** Those of the parts that hold the same as none of the others, wherever those are kept. */
 export function partsBeyond(parts: readonly IndexPart[], others: readonly IndexPart[]): IndexPart[] {
-  const contentOf = ({ kind, fields }: IndexPart): string =>
+  const contentOf = ({ kind, fields, text }: IndexPart): string =>
     JSON.stringify([
       kind,
+      text,
       fields.map((field) => [field.name, field.path, field.multi, field.isa, foldingOf(field)]),
     ])
   const known = new Set(others.map(contentOf))
@@ -48,15 +51,15 @@ export function partsNeeded(parts: readonly IndexPart[], ...structures: Structur
   return parts.filter((part) => !unneeded.includes(part))
 }
 
-export function sideTablesOf(dialect: Dialect, model: string, parts: readonly IndexPart[]): SideTable[] {
+export function sideTablesOf(engine: Engine, model: string, parts: readonly IndexPart[]): SideTable[] {
   const byTable = new Map<string, IndexPart[]>()
   for (const part of parts) getOrAdd(byTable, part.table, (): IndexPart[] => []).push(part)
   return Array.from(byTable.values(), (own) => {
     const { kind, table } = own[0] as IndexPart
     const name = sideTablePrefix(model) + table
     const fields = own.map((part) =>
-      part.fields.map((field) => new IndexedField(field, model, name, dialect)),
+      part.fields.map((field) => new IndexedField(field, model, name, engine.dialect)),
     )
-    return (KINDS[kind] as IndexKind).tableFor(dialect, name, fields)
+    return (KINDS[kind] as IndexKind).tableFor(engine, name, fields, own[0] as IndexPart)
   })
 }

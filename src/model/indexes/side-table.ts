@@ -1,12 +1,13 @@
 import { sql } from 'kysely'
 import type { Transaction } from '../../database/transaction.js'
 import type { Dialect } from '../../engine/dialect.js'
+import type { Engine } from '../../engine/engine.js'
+import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import { after, type MaybePromise, type Session } from '../../engine/session.js'
 import { compile } from '../../engine/statement.js'
 import type { Stored } from '../../values/stored.js'
 import type { IndexPart, Structure } from '../schema/definition.js'
-import { KeyedStatement } from '../storage/keyed-statement.js'
 import type { IndexedField } from './indexed-field.js'
 
 /** The entry's key, then the other cells. */
@@ -37,7 +38,7 @@ export interface IndexKind {
   /** The parts of this kind that a structure needs, in the tables of the build `id`. */
   partsOf(structure: Structure, id: string): Omit<IndexPart, 'kind'>[]
   /** The table that holds some of those parts, given the fields of each. */
-  tableFor(dialect: Dialect, name: string, parts: IndexedField[][]): SideTable
+  tableFor(engine: Engine, name: string, parts: IndexedField[][], first: IndexPart): SideTable
 }
 
 interface TableShape {
@@ -82,14 +83,17 @@ export abstract class SideTable {
 
   abstract addRows(rows: SideRow[], key: string, document: Stored): void
 
-  createTableSql(): string {
+  /** Its own name, and those of any tables that it keeps beside that. */
+  get tableNames(): string[] {
+    return [this.name]
+  }
+
+  createTablesSql(): string[] {
     const { types, tableOptions, builder } = this.dialect
     let table = builder.schema.createTable(this.name).addColumn('key', sql.raw(types.key))
     for (const [name, type] of this.#shape.cells) table = table.addColumn(name, sql.raw(type))
-    return table
-      .addPrimaryKeyConstraint(`${this.name}_pk`, this.#shape.primaryKey as never)
-      .modifyEnd(sql.raw(tableOptions.compact))
-      .compile().sql
+    const keyed = table.addPrimaryKeyConstraint(`${this.name}_pk`, this.#shape.primaryKey as never)
+    return [keyed.modifyEnd(sql.raw(tableOptions.compact)).compile().sql]
   }
 
   createTreesSql(): string[] {
@@ -108,13 +112,24 @@ export abstract class SideTable {
 
   async rowsOf(session: Session, keys: readonly string[]): Promise<SideRow[]> {
     const rows = (await session.rows(...this.#select.for(keys))) as SideRow[]
+    const { real, integer } = this.dialect.types
     const areNumbers = [
       false,
-      ...[...this.#shape.cells.values()].map((type) => type === this.dialect.types.real),
+      ...[...this.#shape.cells.values()].map((type) => type === real || type === integer),
     ]
     return rows.map(
       (row) => row.map((cell, at) => (areNumbers[at] && cell !== null ? Number(cell) : cell)) as SideRow,
     )
+  }
+
+  /** Those of the keys whose rows are not the expected ones. */
+  async misfits(session: Session, keys: readonly string[], expected: readonly SideRow[]): Promise<string[]> {
+    return differingKeys(expected, await this.rowsOf(session, keys))
+  }
+
+  /** Whether the tables beside it are out of step with its own rows. */
+  async isInconsistent(_: Session): Promise<boolean> {
+    return false
   }
 
   /** For keys that have no rows yet. */
@@ -154,7 +169,7 @@ export abstract class SideTable {
 }
 
 /** The keys of the rows that are in one list and not in the other. */
-export function differingKeys(expected: readonly SideRow[], actual: readonly SideRow[]): string[] {
+function differingKeys(expected: readonly SideRow[], actual: readonly SideRow[]): string[] {
   const unmatched = new Map(expected.map((row) => [JSON.stringify(row), row[0]]))
   const extra = actual.filter((row) => !unmatched.delete(JSON.stringify(row)))
   return [...unmatched.values(), ...extra.map(([key]) => key)]

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import type { Transaction } from '../../database/transaction.js'
 import type { Dialect } from '../../engine/dialect.js'
+import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import type { Session } from '../../engine/session.js'
 import { documentName, quote, StoreError } from '../../errors.js'
@@ -8,7 +9,6 @@ import { chunksOf } from '../../values/batches.js'
 import { clipped } from '../../values/sort-key.js'
 import type { Stored } from '../../values/stored.js'
 import { partFields } from '../schema/definition.js'
-import { KeyedStatement } from '../storage/keyed-statement.js'
 import type { IndexedField } from './indexed-field.js'
 import { type IndexKind, type SideRow, SideTable, type SideWrite, treeOn } from './side-table.js'
 
@@ -21,7 +21,7 @@ export const UNIQUE_INDEX: IndexKind = {
     structure.indexes.flatMap(({ fields, unique }, at) =>
       unique ? { table: `${id}_u${at}`, fields: partFields(structure, fields) } : [],
     ),
-  tableFor: (dialect, name, parts) => new ClaimsTable(dialect, name, parts[0] as IndexedField[]),
+  tableFor: ({ dialect }, name, parts) => new ClaimsTable(dialect, name, parts[0] as IndexedField[]),
 }
 
 /**

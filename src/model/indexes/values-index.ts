@@ -18,7 +18,7 @@ export const VALUES_INDEX: IndexKind = {
     const groups = singles.length === 0 && structure.fields.length > 0 ? [[]] : [...singles, ...compounds]
     return groups.map((names) => ({ table: id, fields: partFields(structure, names) }))
   },
-  tableFor: (dialect, name, parts) => new ValuesTable(dialect, name, parts),
+  tableFor: ({ dialect }, name, parts) => new ValuesTable(dialect, name, parts),
 }
 
 /** A row for each document. */

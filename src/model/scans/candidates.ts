@@ -8,46 +8,56 @@ import { hasPassed } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 
 /** A scan with fewer candidates than this is one statement, and needs no snapshot. */
-const FIRST_SIZE = 32
+export const FIRST_SIZE = 32
+
+export type CandidateRow = readonly [key: string, text: string, ...unknown[]]
 
 /** Some of the documents that a scan must test, and how to go on. */
 export interface Candidates {
   readonly layout: StorageLayout
-  readonly rows: readonly (readonly [key: string, text: string, ...unknown[]])[]
+  readonly rows: readonly CandidateRow[]
+  /** If they are the hits of a text search. */
+  readonly ranking?: { readonly scores: ReadonlyMap<string, number>; readonly statistics: string }
   /** Left out after the last batch. */
-  readonly next?: Resumption | undefined
+  readonly next?: CandidateReader | undefined
 }
 
-interface Resumption {
-  readonly after?: Position | undefined
-  readonly size?: number
+export type CandidateReader = (session: Session, layout: StorageLayout) => Promise<Candidates>
+
+/** The size for the batch after one of `size`. Powers of two keep the statements few. */
+export function sizeAfter(size: number, rows: readonly CandidateRow[]): number {
+  const sizer = Object.assign(new BatchSizer(), { size })
+  sizer.adjust(rows.reduce((sum, [, text]) => sum + text.length, 0))
+  return 2 ** Math.floor(Math.log2(sizer.size))
 }
 
-/** A batch of the documents that meet a query of indexed fields, in its order. */
-export async function readCandidates(
-  session: Session,
-  layout: StorageLayout,
+/** Reads the documents that meet a query of indexed fields, in its order. */
+export function candidatesOf(
   selects: SelectRunner,
   query: Query,
-  { after, size = FIRST_SIZE }: Resumption = {},
-): Promise<Candidates> {
-  const sizer = Object.assign(new BatchSizer(), { size })
-  // Powers of two keep the statements few.
-  const next = (count: number, after: Position): Resumption | undefined =>
-    count < size ? undefined : { after, size: 2 ** Math.floor(Math.log2(sizer.size)) }
+  after?: Position,
+  size = FIRST_SIZE,
+): CandidateReader {
+  const next = (found: readonly CandidateRow[], last: Position): CandidateReader | undefined =>
+    found.length < size ? undefined : candidatesOf(selects, query, last, sizeAfter(size, found))
 
-  if (query.conditions.length === 0 && query.order.length === 0) {
-    const stored = await layout.documents.scanner(after?.[0] ?? '', sizer)(session)
-    const rows = layout.expiry ? stored.filter(([, , time]) => !hasPassed(time)) : stored
-    return { layout, rows, next: next(stored.length, [stored.at(-1)?.[0] ?? '']) }
+  return async (session, layout) => {
+    if (query.conditions.length === 0 && query.order.length === 0) {
+      const stored = await layout.documents.following(session, after?.[0] ?? '', size)
+      const rows = layout.expiry ? stored.filter(([, , time]) => !hasPassed(time)) : stored
+      return { layout, rows, next: next(stored, [stored.at(-1)?.[0] ?? '']) }
+    }
+    const found = (await readRanges(
+      { ...query, limit: size },
+      after ? [...rangesAfter(layout.orderOf(query.order), after)] : [[]],
+      async (part) => selects.rows(session, layout, part, 'positions'),
+    )) as [key: string, text: string | null, ...Position][]
+    // An outside writer can leave a side row without its document.
+    const padded = found.map(([key, text]): CandidateRow => [key, text ?? ''])
+    return {
+      layout,
+      rows: padded.filter(([, text]) => text !== ''),
+      next: next(padded, found.at(-1)?.slice(2) ?? []),
+    }
   }
-  const found = (await readRanges(
-    { ...query, limit: size },
-    after ? [...rangesAfter(layout.orderOf(query.order), after)] : [[]],
-    async (part) => selects.rows(session, layout, part, 'positions'),
-  )) as [key: string, text: string, ...Position][]
-  // An outside writer can leave a side row without its document.
-  const rows = found.filter(([, text]) => text !== null)
-  sizer.adjust(rows.reduce((sum, [, text]) => sum + text.length, 0))
-  return { layout, rows, next: next(found.length, found.at(-1)?.slice(2) ?? []) }
 }

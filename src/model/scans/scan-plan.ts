@@ -11,6 +11,7 @@ import {
   type Query,
   type Test,
 } from '../../search/query.js'
+import { type QueryWord, queryWords } from '../../text/query-words.js'
 import { getOrAdd } from '../../values/objects.js'
 import { DocumentTest } from '../query/document-test.js'
 import { FieldColumn } from '../query/field-column.js'
@@ -23,11 +24,11 @@ import { ScannedField } from './scanned-field.js'
 /** Whether indexes alone can answer a search, and its aggregate of `field`. */
 export function isIndexed(
   layout: StorageLayout,
-  { conditions, order, filters }: Query,
+  { conditions, order, filters, match }: Query,
   field = KEY,
 ): boolean {
   const names = [field, ...conditions.flatMap(fieldsIn), ...layout.termsOf(order).map((term) => term.field)]
-  return !filters && names.every((name) => hasIndex(layout, name))
+  return !filters && !match && names.every((name) => hasIndex(layout, name))
 }
 
 /** A read-only store may have declared a field otherwise than the database holds it. */
@@ -50,6 +51,10 @@ export class ScanPlan {
   readonly test: DocumentTest
   /** Of every condition, for a document that may have changed since it was found. */
   readonly wholeTest: DocumentTest
+  /** Those of a `match`, whose hits are then the candidates, best first. */
+  readonly words: readonly QueryWord[] | undefined
+  /** The order is by score. */
+  readonly isRanked: boolean
   readonly #scanned = new Map<string, FieldColumn>()
 
   /** Without `mayFollowIndex`, candidates come by key: the one order in which no write can move them. */
@@ -58,18 +63,20 @@ export class ScanPlan {
     readonly query: Query,
     mayFollowIndex = false,
   ) {
-    const { order, limit } = query
+    const { order, limit, match, after } = query
+    this.words = match && queryWords(layout.textTable.analyser, match)
     const isForIndexes = (condition: Condition): boolean =>
       leavesOf<Clause>(condition).some(({ kind }) => kind === 'sql') ||
       fieldsIn(condition).every((name) => hasIndex(layout, name))
     const conditions = query.conditions.flatMap(conjuncts)
     const rest = conditions.filter((condition) => !isForIndexes(condition))
     const terms = layout.orderOf(order)
-    if (query.after && query.after.length !== terms.length) throw damagedCursor()
+    this.isRanked = match !== undefined && order.length === 0
+    if (after && !this.isRanked && after.length !== terms.length) throw damagedCursor()
     const followsIndex =
-      mayFollowIndex && limit !== undefined && terms.every(({ field }) => hasIndex(layout, field))
+      mayFollowIndex && !match && limit !== undefined && terms.every(({ field }) => hasIndex(layout, field))
     const isByKey = terms.length === 1 && !terms[0]?.descending
-    this.isInOrder = isByKey || followsIndex
+    this.isInOrder = match ? this.isRanked : isByKey || followsIndex
     this.candidates = {
       ...EVERYTHING,
       conditions: conditions.filter(isForIndexes),

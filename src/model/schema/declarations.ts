@@ -1,10 +1,20 @@
-import { StoreError } from '../../errors.js'
-import { A_BOOLEAN, A_STRING, checkArgument, checkOptions, type Rule } from '../../values/arguments.js'
+import { quote, StoreError } from '../../errors.js'
+import { LANGUAGES, type Language } from '../../text/languages.js'
+import {
+  A_BOOLEAN,
+  A_STRING,
+  anIntegerFrom,
+  checkArgument,
+  checkOptions,
+  oneOf,
+  type Rule,
+} from '../../values/arguments.js'
 import type { BuiltInType, DefinedTypes } from '../../values/defined-types.js'
-import { MAX_COMPOUND_FIELDS, MAX_DEPTH } from '../../values/limits.js'
+import { MAX_COMPOUND_FIELDS, MAX_DEPTH, MAX_INDEXES, MAX_TEXT_WEIGHT } from '../../values/limits.js'
 import { checkName } from '../../values/names.js'
+import { isPlainObject } from '../../values/objects.js'
 import { KEY } from '../query/key-column.js'
-import { type Declaration, type Definition, type FieldDefinition, sameJson } from './definition.js'
+import { type Declaration, type Definition, type FieldDefinition, sameJson, TEXT } from './definition.js'
 
 export interface FieldOptions {
   /** A built-in or defined type. Left out, the stored type stays; `null` removes it. */
@@ -30,6 +40,11 @@ export interface CompoundIndexOptions {
   ignoreAccents?: boolean
 }
 
+export interface TextIndexOptions {
+  /** Without one, words are not stemmed, and none is too common to index. */
+  language?: Language | undefined
+}
+
 /** An index that the database holds. The options that it lacks are left out. */
 export interface IndexInfo {
   /** What `index()` and `dropIndex()` call it: an array for a compound index. */
@@ -40,9 +55,18 @@ export interface IndexInfo {
   ignoreCase?: true
   ignoreAccents?: true
   path?: string[]
+  /** For the text index, whose `field` is always an array. */
+  text?: { weights: number[]; language?: Language }
 }
 
-export function indexInfos({ indexes, fields, types }: Definition): IndexInfo[] {
+export function indexInfos(definition: Definition): IndexInfo[] {
+  if (!definition.text) return fieldIndexInfos(definition)
+  const { fields, language } = definition.text
+  const text = { weights: fields.map(({ weight }) => weight), ...(language && { language }) }
+  return [...fieldIndexInfos(definition), { field: fields.map(({ name }) => name), text }]
+}
+
+function fieldIndexInfos({ indexes, fields, types }: Definition): IndexInfo[] {
   return indexes.map((index) => {
     const unique = index.unique && { unique: true as const }
     const own = index.fields.map((name) => fields.find((field) => field.name === name) as FieldDefinition)
@@ -115,4 +139,26 @@ export function fieldDeclaration(field: unknown, options: FieldOptions, types: D
   checkArgument(isa, A_TYPE, 'The option isa of field()')
   if (typeof isa === 'string') types.checkKnown(isa)
   return { names: [checkName(field, 'field')], indexed: false, isa }
+}
+
+export function textDeclaration(given: unknown, options: TextIndexOptions | undefined): Declaration {
+  const { language } = checkOptions(options, { language: oneOf(...LANGUAGES) }, 'textIndex()')
+  const pairs = isPlainObject(given)
+    ? Object.entries(given)
+    : [given].flat().map((name) => [name, 1] as const)
+  const fields = pairs.map(([field, weight]) => {
+    const name = checkName(field, 'field')
+    checkArgument(weight, anIntegerFrom(1, MAX_TEXT_WEIGHT), `The weight of ${quote(name)}`)
+    return { name, path: name.split('.'), weight: weight as number }
+  })
+  if (
+    fields.length === 0 ||
+    fields.length > MAX_INDEXES ||
+    new Set(fields.map(({ name }) => name)).size < fields.length
+  )
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `textIndex() takes from 1 to ${MAX_INDEXES} fields, each of them once.`,
+    )
+  return { names: [TEXT], indexed: true, text: { fields, language } }
 }

@@ -6,7 +6,7 @@ import { partsOf } from '../indexes/kinds.js'
 import { type Definition, type FieldDefinition, type IndexDefinition, sameJson } from './definition.js'
 
 /** What this release knows of. A definition that requires anything else is refused. */
-const FEATURES = ['parts', 'online-build', 'folding']
+const FEATURES = ['parts', 'online-build', 'folding', 'text']
 
 /**
  * The first release knows only the plain layout, and overlooks `requires`. A multi-entry field without a table
@@ -30,8 +30,13 @@ export function definitionText(definition: Definition): string {
   const build = parts[0]?.table.split('_')[0]
   const common = { types, version, expires, migrations, unmigrated }
   const isPlain = sameJson(parts, partsOf(definition, build ?? ''))
-  const folds = [...fields, ...(building?.structure.fields ?? [])].some(isFolded)
-  if (isPlain && !building && !folds) {
+  const structures = building ? [definition, building.structure] : [definition]
+  const features = Object.entries({
+    'online-build': building,
+    folding: structures.some(({ fields }) => fields.some(isFolded)),
+    text: structures.some(({ text }) => text),
+  }).flatMap(([feature, isUsed]) => (isUsed ? feature : []))
+  if (isPlain && features.length === 0) {
     const guards = version === undefined ? [] : versionGuards(fields[0] ?? GUARD)
     return JSON.stringify({ ...common, fields, indexes: [...indexes, ...guards], build, requires: [] })
   }
@@ -39,7 +44,9 @@ export function definitionText(definition: Definition): string {
   // It can still search the unfolded fields of one build. The last guard lies beyond any table that a build can have had.
   const known = parts.filter(({ table }) => table.split('_')[0] === build && parts[0]?.table === build)
   const singles = known.flatMap((part) =>
-    part.kind !== 'unique' && part.fields.length === 1 ? part.fields.filter((field) => !isFolded(field)) : [],
+    ['values', 'elements'].includes(part.kind) && part.fields.length === 1
+      ? part.fields.filter((field) => !isFolded(field))
+      : [],
   )
   const visible = Array.from({ length: MAX_INDEXES + 1 }, (_, at) => {
     const name = singles.find(({ position }) => position === at)?.name
@@ -51,8 +58,8 @@ export function definitionText(definition: Definition): string {
     fields: visible,
     indexes: [...indexes.filter((index) => index.fields.every(isVisible)), GUARD_INDEX],
     build: known.length > 0 ? build : 'none',
-    requires: ['parts', ...(building ? ['online-build'] : []), ...(folds ? ['folding'] : [])],
-    layout: { fields, indexes, parts, building },
+    requires: ['parts', ...features],
+    layout: { fields, indexes, text: definition.text, parts, building },
   })
 }
 

@@ -1,4 +1,5 @@
 import { quote, StoreError } from '../../errors.js'
+import type { Language } from '../../text/languages.js'
 import { type Folding, isFolded } from '../../values/folding.js'
 import { MAX_INDEXES } from '../../values/limits.js'
 
@@ -23,11 +24,21 @@ export interface IndexDefinition {
   readonly unique: boolean
 }
 
+/** A model's full-text index. */
+export interface TextDefinition {
+  readonly fields: readonly { readonly name: string; readonly path: Path; readonly weight: number }[]
+  readonly language?: Language | undefined
+}
+
+/** Among the names of indexes: the text index. No field has an empty name. */
+export const TEXT = ''
+
 /** What declarations decide. */
 export interface Structure {
   readonly types: readonly PathType[]
   readonly fields: readonly FieldDefinition[]
   readonly indexes: readonly IndexDefinition[]
+  readonly text?: TextDefinition | undefined
   /** The fields that have no type for now, as they seem to hold milliseconds. */
   readonly unmigrated?: readonly Path[] | undefined
 }
@@ -38,12 +49,13 @@ export interface PartField extends FieldDefinition {
   readonly position: number
 }
 
-/** One B-tree, or one rule of uniqueness, that a structure needs. */
+/** One B-tree, rule of uniqueness or text index that a structure needs. */
 export interface IndexPart {
   readonly kind: string
   /** The end of its side table's name. */
   readonly table: string
   readonly fields: readonly PartField[]
+  readonly text?: TextDefinition | undefined
 }
 
 /** A build that is under way while writes go on. */
@@ -93,6 +105,8 @@ export interface Declaration {
   readonly ignoreCase?: boolean | undefined
   readonly ignoreAccents?: boolean | undefined
   readonly path?: Path | undefined
+  /** For `textIndex()`, whose one name is `TEXT`. */
+  readonly text?: TextDefinition
   /** Left out, the stored type stays, as stored values depend on it. `null` removes it. */
   readonly isa?: string | null | undefined
   /** The stored values need a migration first. Until that has set the type, the field has none. */
@@ -103,8 +117,8 @@ export function sameJson(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b)
 }
 
-export function structureOf({ types, fields, indexes, unmigrated }: Structure): Structure {
-  return { types, fields, indexes, unmigrated }
+export function structureOf({ types, fields, indexes, text, unmigrated }: Structure): Structure {
+  return { types, fields, indexes, text, unmigrated }
 }
 
 export function sameStructure(a: Structure, b: Structure): boolean {
@@ -131,6 +145,7 @@ export function declareTheSame(a: Definition, b: Definition): boolean {
 }
 
 function withDeclaration(definition: Definition, declaration: Declaration): Definition {
+  if (declaration.text) return { ...definition, text: declaration.text }
   let { types, fields, indexes, unmigrated = [] } = definition
   const { names, indexed, unique = false } = declaration
   // Only an index of one field says what that field is. The other calls take it as it stands.
@@ -170,6 +185,7 @@ export function mergedWith(own: Definition, source: Definition): Definition {
     ...own,
     migrations: source.migrations,
     unmigrated: source.unmigrated,
+    text: source.text ?? own.text,
     version: source.version === undefined ? own.version : Math.max(source.version, own.version ?? 0),
     types: plus(source.types, own.types, ({ path }) => path),
     fields: plus(source.fields, own.fields, ({ name }) => name),
@@ -183,7 +199,12 @@ export function withoutIndex(definition: Definition, names: readonly string[]): 
   const without = (structure: Structure): Structure => {
     const indexes = structure.indexes.filter((index) => !sameJson(index.fields, names))
     const fields = structure.fields.filter(({ name }) => indexes.some((index) => index.fields.includes(name)))
-    return { ...structureOf(structure), fields, indexes }
+    return {
+      ...structureOf(structure),
+      fields,
+      indexes,
+      text: names[0] === TEXT ? undefined : structure.text,
+    }
   }
   const { building } = definition
   return {

@@ -3,6 +3,7 @@ import { type AliasedExpression, type SelectQueryBuilder, sql } from 'kysely'
 import { CATALOG, DOCUMENTS } from '../../database/format.js'
 import type { Transaction } from '../../database/transaction.js'
 import type { Dialect, Sql } from '../../engine/dialect.js'
+import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import { after, type MaybePromise, type Session } from '../../engine/session.js'
 import { compile, Statement, slot } from '../../engine/statement.js'
@@ -11,7 +12,6 @@ import type { Untyped } from '../../values/objects.js'
 import { modelSql } from '../schema/catalog.js'
 import { noteLocked } from './cluster-locks.js'
 import { hasPassed } from './expiry-table.js'
-import { KeyedStatement } from './keyed-statement.js'
 import type { ModelRevision } from './model-revision.js'
 
 /** A row of `__Store__`, with its expiry time if the model has any. */
@@ -188,14 +188,19 @@ export class DocumentTable {
     return Number(count)
   }
 
+  /** So many documents after a key, expired ones too. */
+  async following(session: Session, after: string, count: number): Promise<Document[]> {
+    const query = this.#documents().where('__key__', '>', after).orderBy('__key__')
+    const limited = query.limit(this.#dialect.unplanned(sql.lit(count)))
+    return (await session.rows(...compile(this.#dialect, limited))) as Document[]
+  }
+
   /** The next documents in key order, expired ones too. Each call gives another batch, and then none. */
   scanner(from = '', sizer = new BatchSizer()): (session: Session) => Promise<Document[]> {
     let after = from
     return async (session) => {
       if (after !== from) await breathe()
-      const query = this.#documents().where('__key__', '>', after).orderBy('__key__')
-      const limited = query.limit(this.#dialect.unplanned(sql.lit(sizer.size)))
-      const batch = (await session.rows(...compile(this.#dialect, limited))) as Document[]
+      const batch = await this.following(session, after, sizer.size)
       after = batch.at(-1)?.[0] ?? after
       sizer.adjust(batch.reduce((sum, [, text]) => sum + text.length, 0))
       return batch

@@ -1,10 +1,10 @@
 import { sql } from 'kysely'
 import { EXPIRY } from '../../database/format.js'
 import type { Dialect, Sql } from '../../engine/dialect.js'
+import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import type { Session } from '../../engine/session.js'
 import { compile, Statement, slot } from '../../engine/statement.js'
-import { KeyedStatement } from './keyed-statement.js'
 
 /**
  * When an entry ends, in epoch milliseconds. `undefined` is never, and `'unchanged'` is as before.
@@ -17,6 +17,8 @@ export function keptExpiry(time: unknown): ExpiresAt {
   return time === null || time === undefined ? 'unchanged' : { read: Number(time) }
 }
 
+type Amount = 'few' | 'many' | 'all'
+
 const SWEPT_BY_A_WRITE = 16
 const PURGED_AT_A_TIME = 1000
 
@@ -25,7 +27,7 @@ export class ExpiryTable {
   readonly #upsert: RowWriter
   readonly #delete: KeyedStatement
   readonly #times: KeyedStatement
-  readonly #due: Record<'few' | 'many', Statement>
+  readonly #due: Record<Amount, Statement>
 
   constructor(
     readonly dialect: Dialect,
@@ -46,7 +48,7 @@ export class ExpiryTable {
         dialect,
         all.select('key').where('expires_at', '<=', slot(0)).orderBy('expires_at').limit(sql.lit(count)),
       )
-    this.#due = { few: due(SWEPT_BY_A_WRITE), many: due(PURGED_AT_A_TIME) }
+    this.#due = { few: due(SWEPT_BY_A_WRITE), many: due(PURGED_AT_A_TIME), all: due(Number.MAX_SAFE_INTEGER) }
   }
 
   /** The entry's expiry time, or null. */
@@ -83,8 +85,8 @@ export class ExpiryTable {
     await session.run(...compile(dialect, dialect.builder.deleteFrom(EXPIRY).where('model', '=', model)))
   }
 
-  /** The keys of a few, or a batch, of the entries that have expired. */
-  async dueKeys(session: Session, count: 'few' | 'many'): Promise<string[]> {
+  /** The keys of a few, a batch, or all of the entries that have expired. */
+  async dueKeys(session: Session, count: Amount): Promise<string[]> {
     const statement = this.#due[count]
     return (await session.column(statement.sql, statement.bind([Date.now()]))) as string[]
   }

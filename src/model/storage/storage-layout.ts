@@ -5,12 +5,13 @@ import { invalidQuery } from '../../search/parse-where.js'
 import type { OrderTerm } from '../../search/query.js'
 import { sideTablesOf } from '../indexes/kinds.js'
 import type { SideTable } from '../indexes/side-table.js'
+import { TextTable } from '../indexes/text-index.js'
 import { ClaimsTable } from '../indexes/unique-index.js'
 import { ValuesTable } from '../indexes/values-index.js'
 import { FieldColumn } from '../query/field-column.js'
 import { KEY } from '../query/key-column.js'
 import type { Catalog, CatalogEntry } from '../schema/catalog.js'
-import type { Structure } from '../schema/definition.js'
+import { type Structure, TEXT } from '../schema/definition.js'
 import { BuildLog } from './build-log.js'
 import { DocumentTable } from './document-table.js'
 import { ModelRevision } from './model-revision.js'
@@ -38,7 +39,7 @@ export class StorageLayout extends ModelRevision {
   readonly id: string = `${layouts++} `
   readonly documents: DocumentTable = new DocumentTable(this)
   readonly sideTables: readonly SideTable[] = sideTablesOf(
-    this.database.dialect,
+    this.database.engine,
     this.model,
     this.definition.parts,
   )
@@ -83,6 +84,16 @@ export class StorageLayout extends ModelRevision {
   /** Those that can change the order, with the key last. */
   orderOf(order: readonly OrderTerm[]): OrderTerm[] {
     return effectiveOrder(this.termsOf(order), KEY)
+  }
+
+  get textTable(): TextTable {
+    if (this.view.awaited?.includes(TEXT)) throw new IndexAwaited(this.model)
+    const { model, definition, sideTables, database } = this
+    const table = sideTables.find((one) => one instanceof TextTable)
+    if (table && definition.text) return table
+    const where = database.settings.readonly ? ', in a store that is not read-only' : ''
+    const message = `match() needs a text index. Declare one${where}: store.model(${quote(model)}).textIndex(fields)`
+    throw new StoreError('NOT_INDEXED', message, { model })
   }
 
   column(name: string): FieldColumn {

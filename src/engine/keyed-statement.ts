@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
-import type { Dialect, Sql } from '../../engine/dialect.js'
-import type { Parameters } from '../../engine/session.js'
-import { compile, type SqlQuery, Statement, slot } from '../../engine/statement.js'
+import type { Dialect, Sql } from './dialect.js'
+import type { Parameters } from './session.js'
+import { compile, type SqlQuery, Statement, slot } from './statement.js'
 
 type Build = (hasKey: Sql, join?: Sql) => SqlQuery
 
