@@ -53,6 +53,11 @@ async function search(store: Store): Promise<void> {
   )
   const millions = store.search('City', { population: { '>=': 1_000_000 } })
   console.log(`  ${await timed('Cities of a million or more', () => millions.count())}`)
+
+  for (const typed of ['sao', 'sao pa', 'sao paulo']) {
+    const found = store.search('City').match(typed, { prefix: true }).orderBy('population DESC').limit(3)
+    print(await timed(`Typing "${typed}"`, () => found.all()))
+  }
 }
 
 const folder = mkdtempSync(join(tmpdir(), 'cities-'))
@@ -63,9 +68,9 @@ try {
   const model = store.model<City>('City')
   await timed(`Stored ${count(cities.length)} cities`, () => model.setMany(withProgress(cities)))
 
-  model.index('name').index('country').index('population', { isa: 'number' })
+  model.index('name').index('country').index('population', { isa: 'number' }).textIndex('name')
   const show = progressLine('  indexing')
-  await timed('Built three indexes', () =>
+  await timed('Built three indexes and a text index', () =>
     store.reindex({ onProgress: ({ done, total }) => show(done, total) }),
   )
   await search(store)

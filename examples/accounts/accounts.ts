@@ -22,9 +22,14 @@ type Credentials = z.infer<typeof Credentials>
 const hashOf = (password: string, salt: Buffer) => promisify(scrypt)(password, salt, 32) as Promise<Buffer>
 /** The store holds only a digest of each token, so a copy of it lets nobody in. */
 const digestOf = (token: string) => createHash('sha256').update(token).digest('hex')
+const shown = ({ name, joined }: z.infer<typeof User>) => ({ name, joined })
 
 export function accountsIn(store: Store, loginTtl: number) {
-  const users = store.model('User', { schema: User }).index('email', { unique: true }).index('name')
+  const users = store
+    .model('User', { schema: User })
+    .index('email', { unique: true })
+    .index('name')
+    .textIndex('name')
   const logins = store.model<{ user: string }>('Login')
 
   return {
@@ -47,7 +52,11 @@ export function accountsIn(store: Store, loginTtl: number) {
 
     async list(size: number, after: string | null) {
       const { items, next } = await users.search().orderBy('name').page({ size, after })
-      return { users: items.map(({ name, joined }) => ({ name, joined })), next }
+      return { users: items.map(shown), next }
+    },
+
+    async search(typed: string, size: number) {
+      return { users: (await users.search().match(typed, { prefix: true }).limit(size).all()).map(shown) }
     },
   }
 }

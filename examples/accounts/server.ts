@@ -3,6 +3,7 @@
 //   POST /users   { email, name, password }
 //   POST /logins  { email, password }
 //   GET  /users?size=20&after=...   with "Authorization: Bearer <token>"
+//   GET  /search?q=ann+le           likewise
 import { createServer, type IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { json } from 'node:stream/consumers'
@@ -30,10 +31,12 @@ async function answer(request: IncomingMessage): Promise<Reply> {
       const token = await accounts.logIn(Credentials.parse(await json(request)))
       return token ? [201, { token }] : [401, { error: 'Wrong e-mail address or password.' }]
     }
-    case 'GET /users': {
+    case 'GET /users':
+    case 'GET /search': {
       const token = request.headers.authorization?.replace('Bearer ', '') ?? ''
       if (!(await accounts.isLoggedIn(token))) return [401, { error: 'Log in first.' }]
       const size = Math.min(Number(searchParams.get('size') ?? 20), LARGEST_PAGE)
+      if (pathname === '/search') return [200, await accounts.search(searchParams.get('q') ?? '', size)]
       return [200, await accounts.list(size, searchParams.get('after'))]
     }
     default:
@@ -44,6 +47,7 @@ async function answer(request: IncomingMessage): Promise<Reply> {
 const REFUSALS: Partial<Record<ErrorCode, [status: number, error: string]>> = {
   VALIDATION: [422, 'A field is not valid.'],
   UNIQUE: [409, 'That is taken.'],
+  LIMIT: [400, 'That is too long.'],
   INVALID_QUERY: [400, 'The size or the cursor is not valid.'],
 }
 

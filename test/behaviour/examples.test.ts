@@ -46,6 +46,13 @@ test('the accounts service validates, keeps addresses unique, pages, and ends lo
   ])
   expect(await list('&after=garbage')).toMatchObject({ status: 400 })
 
+  await post('/users', { name: 'Zoë Lee', email: 'z@example.org' })
+  const found = await call('/search?q=zoe+l', { headers: { authorization: `Bearer ${token}` } })
+  expect([found.users.map(({ name }) => name), (await call('/search?q=a')).status]).toEqual([
+    ['Zoë Lee'],
+    401,
+  ])
+
   const logins = (await open(target)).model('Login')
   const [key] = await logins.search().keys()
   expect((await logins.getEntry(key)).expiresAt - Date.now()).toBeGreaterThan(29 * 60_000)
