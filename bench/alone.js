@@ -14,18 +14,21 @@ async function withStore(use) {
 
 const io = () => import('dbix-nosql/io')
 
+async function* pairs() {
+  for await (const line of createInterface(createReadStream(file))) yield JSON.parse(line)
+}
+
 const JOBS = {
   load: () =>
-    withStore((_, model) => {
-      async function* pairs() {
-        for await (const line of createInterface(createReadStream(file))) yield JSON.parse(line)
-      }
-      return model
+    withStore((_, model) =>
+      model
         .index('name', { isa: 'string' })
         .index('country', { isa: 'string' })
         .index('population', { isa: 'number' })
-        .setMany(pairs())
-    }),
+        .setMany(pairs()),
+    ),
+  'load text': () =>
+    withStore((_, model) => model.textIndex({ title: 3, text: 1 }, { language: 'english' }).setMany(pairs())),
   reindex: () =>
     withStore(async (_, model) => {
       let count = 0

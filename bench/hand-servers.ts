@@ -68,7 +68,7 @@ function mariadbClient(url: string): Client {
   }
 }
 
-const clientFor = (url: string): Client =>
+export const clientFor = (url: string): Client =>
   url.startsWith('postgres') ? postgresClient(url) : mariadbClient(url)
 
 export async function administer(url: string, sql: string): Promise<void> {

@@ -12,6 +12,7 @@ const PARTS = [
   'plans',
   'builds',
   'scans',
+  'text',
 ]
 const asked = process.argv.slice(2)
 const unknown = asked.find((name) => !PARTS.includes(name))
