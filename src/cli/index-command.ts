@@ -55,11 +55,9 @@ export function addIndexCommand(program: Command): void {
           command.error('error: --ignore-case and --ignore-accents are only for a model')
         if (flags.language && !flags.text) command.error('error: --language needs --text')
         if (onTable && flags.text) command.error('error: --text is only for a model')
-        if (
-          !(await (onTable ? indexTable : flags.text ? indexText : indexModel)(store, name, fields, flags))
-        ) {
+        const change = onTable ? indexTable : flags.text ? indexText : indexModel
+        if (!(await change(store, name, fields, flags)))
           throw new Failure(`${JSON.stringify(name)} has no index on ${fields.join(', ')}.`)
-        }
         tell(`${flags.drop ? 'Dropped the index on' : 'Indexed'} ${fields.join(', ')}.`)
       }),
     )
@@ -75,11 +73,7 @@ async function indexModel(
   const model = store.model(name, { version })
   const find = async (): Promise<IndexInfo | undefined> =>
     (await model.indexes()).find(({ field, text }) => !text && isDeepStrictEqual([field].flat(), fields))
-  if (drop) {
-    if (await model.dropIndex(fields)) return true
-    if (await find()) throw outranked(name)
-    return false
-  }
+  if (drop) return wasDropped(name, await model.dropIndex(fields), find)
   model.index(fields, options)
   await build(store)
   const index = await find()
@@ -103,11 +97,7 @@ async function indexText(
 ): Promise<boolean> {
   const model = store.model(name, { version })
   const find = async (): Promise<IndexInfo | undefined> => (await model.indexes()).find(({ text }) => text)
-  if (drop) {
-    if (await model.dropTextIndex()) return true
-    if (await find()) throw outranked(name)
-    return false
-  }
+  if (drop) return wasDropped(name, await model.dropTextIndex(), find)
   const weights = Object.fromEntries(
     fields.map((field) => {
       const [, path = field, weight = 1] = /^(.+):(\d+)$/s.exec(field) ?? []
@@ -120,6 +110,12 @@ async function indexText(
   if (!isDeepStrictEqual(await find(), { field: Object.keys(weights), text })) throw outranked(name)
   for (const field of Object.keys(weights)) await noteIfAbsent(model, field)
   return true
+}
+
+/** An index that stays was kept by a higher version. */
+async function wasDropped(name: string, isGone: boolean, find: () => Promise<unknown>): Promise<boolean> {
+  if (!isGone && (await find())) throw outranked(name)
+  return isGone
 }
 
 function build(store: Store): Promise<unknown> {
@@ -139,16 +135,8 @@ const MOST_FIELDS_SHOWN = 20
 
 /** An index may come before its data, so a field that no entry has is no failure. Most often it is misspelt. */
 async function noteIfAbsent(model: Model, field: string): Promise<void> {
-  if (
-    (
-      await model
-        .search({ [field]: { '!=': null } })
-        .scan()
-        .limit(1)
-        .keys()
-    ).length > 0
-  )
-    return
+  const holders = model.search({ [field]: { '!=': null } }).scan()
+  if ((await holders.limit(1).keys()).length > 0) return
   const values = await model.search().limit(SAMPLED_ENTRIES).all()
   if (values.length === 0) return tell(`note: ${JSON.stringify(model.name)} has no entries yet.`)
   const known = [...new Set(values.flatMap((value) => pathsIn(value)))].filter((path) => path !== field)

@@ -4,6 +4,8 @@ import type { PlainObject } from '../values/objects.js'
 // What users of MongoDB write, and what to write here. None is simply accepted: several mean something else
 // there, and a program may count on `{ $ne: null }` from outside being refused.
 
+export const PATTERN_CURE = 'Use contains, startsWith, endsWith, like or filter(fn).'
+
 const CURES: Record<string, string> = {
   $and: "Write '-and'.",
   $or: "Write '-or'.",
@@ -20,7 +22,7 @@ const CURES: Record<string, string> = {
   $all: "Write ['-and', a, b].",
   $exists: "Write { '!=': null } for a field that is present, and null for one that is not.",
   $elemMatch: "Name the field by its path, as in 'lines.sku', or use filter(fn).",
-  $regex: 'Use contains, startsWith, endsWith, like or filter(fn).',
+  $regex: PATTERN_CURE,
   $options: 'To ignore case, index the field with { ignoreCase: true }.',
   ...Object.fromEntries(
     ['$size', '$type', '$mod', '$where', '$expr'].map((name) => [name, 'Use filter(fn).']),

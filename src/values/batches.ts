@@ -21,9 +21,11 @@ export function* chunksOf<T>(items: readonly T[], size: number = LARGEST_BATCH):
 
 /** The same, with a turn of the event loop between any two. */
 export async function* pacedChunksOf<T>(items: readonly T[]): AsyncGenerator<T[]> {
-  for (let from = 0; from < items.length; from += LARGEST_BATCH) {
-    if (from > 0) await breathe()
-    yield items.slice(from, from + LARGEST_BATCH)
+  let isFirst = true
+  for (const chunk of chunksOf(items)) {
+    if (!isFirst) await breathe()
+    isFirst = false
+    yield chunk
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Scope } from '../../database/scope.js'
 import { describe, inDocument, StoreError } from '../../errors.js'
 import type { CallbackEdit, Edit } from '../../search/edits.js'
-import { isPlainObject } from '../../values/objects.js'
+import { getOrAdd, isPlainObject } from '../../values/objects.js'
 import { copyIfStorable, MergePatch } from '../../values/patch.js'
 import type { Document } from '../storage/document-table.js'
 import type { Captured } from '../storage/document-writes.js'
@@ -9,7 +9,7 @@ import { keptExpiry } from '../storage/expiry-table.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 import { ChangesValidation } from '../validation/changes-validation.js'
 import { changedBetween, type Revision } from '../validation/revision.js'
-import type { ModelContext } from './model-context.js'
+import type { Capture, ModelContext } from './model-context.js'
 
 /** The entry to write, and the value that it was made from. */
 type Rewritten = [entry: Captured, value: unknown]
@@ -17,6 +17,7 @@ type Rewritten = [entry: Captured, value: unknown]
 /** Turns stored documents into their edited entries, for `update`, `patch` and `migrate`. */
 export class Editor {
   readonly #edit: MergePatch | CallbackEdit
+  readonly #capturers = new Map<Scope, Map<string, Capture>>()
 
   /** A patch is copied at once. A migration's callback sees no wrapper. */
   constructor(
@@ -43,7 +44,7 @@ export class Editor {
     const expiresAt = document && keptExpiry(document[2])
     const stored = await context.throughPlugins(layout, key, text)
     const capture = async (value: unknown, unwraps: boolean, validates: boolean): Promise<Captured> =>
-      context.capturer(scope, { unwraps, validates })(key, value, expiresAt)
+      this.#capturer(scope, unwraps, validates)(key, value, expiresAt)
 
     if (edit instanceof MergePatch) {
       const given = this.#patched(edit, stored, key)
@@ -65,6 +66,14 @@ export class Editor {
     const given: unknown = wrapper ? wrapper.unwrap(value) : value
     const data = await this.#validated(key, { stored: before, given, changed: changedBetween(before, given) })
     return [await capture(data, false, false), value]
+  }
+
+  /** Making one applies the pending declarations, which is too much for each entry of a migration. */
+  #capturer(scope: Scope, unwraps: boolean, validates: boolean): Capture {
+    const capturers = getOrAdd(this.#capturers, scope, () => new Map<string, Capture>())
+    return getOrAdd(capturers, `${unwraps} ${validates}`, () =>
+      this.context.capturer(scope, { unwraps, validates }),
+    )
   }
 
   #patched(patch: MergePatch, stored: unknown, key: string): unknown {

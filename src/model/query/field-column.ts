@@ -3,6 +3,7 @@ import { sql } from 'kysely'
 import type { Sql } from '../../engine/dialect.js'
 import { describe, hasCode, quote, StoreError } from '../../errors.js'
 import type { Binder, Column, LazySql } from '../../search/binder.js'
+import { PATTERN_CURE } from '../../search/other-spellings.js'
 import { invalidQuery } from '../../search/parse-where.js'
 import { type Comparison, CursorValue, type Literal, type Test } from '../../search/query.js'
 import {
@@ -208,7 +209,7 @@ export class FieldColumn implements Column {
     const meaning = isScalar(scalar) ? (type ? type.fromInput(scalar) : scalar) : undefined
     const sortKey = meaning === undefined ? null : this.field.sortKeyOf(meaning)
     if (sortKey !== null) return sortKey
-    const cure = is.isRegExp(operand) ? ' Use contains, startsWith, endsWith, like or filter(fn).' : ''
+    const cure = is.isRegExp(operand) ? ` ${PATTERN_CURE}` : ''
     throw invalidQuery(
       `${quote(definition.name)} must be compared with ${type?.expected ?? 'a scalar'}, not ${describe(operand)}.${cure}`,
     )
