@@ -49,9 +49,9 @@ export interface Dialect {
   inList(column: Sql, texts: readonly string[]): Sql
   /**
    * Where a plan for `inList` may lock, and so wait for, other rows: a join that reaches the table
-   * only through the list, and the expression for the list's element.
+   * only through the list and this B-tree, or else its primary key, and the expression for the list's element.
    */
-  joinFromList?(texts: readonly string[], table: Sql): [from: Sql, element: Sql]
+  joinFromList?(texts: readonly string[], table: string, tree?: string): [from: Sql, element: Sql]
   /** What `like` must be given to ignore the case of ASCII letters only, for a lower-case pattern. */
   likeSubject(text: Sql): Sql
   /** Tests for literal text, which may be empty. */

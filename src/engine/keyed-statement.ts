@@ -9,17 +9,17 @@ type Build = (hasKey: Sql, join?: Sql) => SqlQuery
 export class KeyedStatement {
   #forOne: Statement | undefined
 
-  /** Deletes the rows of these keys that meet `condition`, and waits for no other row. */
+  /** Deletes the rows of these keys that meet `condition`, and waits for no other row. `tree` has the keys, unless the primary key does. */
   static deleting(
     dialect: Dialect,
     table: string,
     keyColumn: string,
-    condition: Sql = sql`1 = 1`,
+    { condition = sql`1 = 1`, tree }: { condition?: Sql; tree?: string | undefined } = {},
   ): KeyedStatement {
     const id = sql.id(table)
     const build: Build = (hasKey, join) =>
       sql`delete ${join ? sql`${id} from ${join}` : sql`from ${id}`} where ${condition} and ${hasKey}`
-    return new KeyedStatement(dialect, keyColumn, build, id)
+    return new KeyedStatement(dialect, keyColumn, build, [table, tree])
   }
 
   /** Locks those rows, and waits for no other. The keys must be given in order. */
@@ -34,7 +34,7 @@ export class KeyedStatement {
     const build: Build = (hasKey, join) =>
       sql`select ${columns} from ${join ?? id} where ${condition} and ${hasKey}
         ${join ? sql`` : sql`order by ${sql.id(keyColumn)}`} for update`
-    return new KeyedStatement(dialect, keyColumn, build, id)
+    return new KeyedStatement(dialect, keyColumn, build, [table])
   }
 
   constructor(
@@ -42,14 +42,14 @@ export class KeyedStatement {
     readonly keyColumn: string,
     readonly build: Build,
     /** The table, for a statement that locks its rows. */
-    readonly locked?: Sql,
+    readonly locked?: readonly [table: string, tree?: string | undefined],
   ) {}
 
   for(keys: readonly string[]): [sql: string, parameters: Parameters] {
     if (keys.length !== 1) {
       const { dialect, locked } = this
       const column = sql.id(this.keyColumn)
-      const [join, element] = (locked && dialect.joinFromList?.(keys, locked)) ?? []
+      const [join, element] = (locked && dialect.joinFromList?.(keys, ...locked)) ?? []
       return compile(
         dialect,
         this.build(join ? sql`${column} = ${element}` : dialect.inList(column, keys), join),

@@ -27,6 +27,20 @@ test('writers to different keys do not wait for an open transaction', async () =
   expect(await store.search('A', { x: 1 }).keys()).toEqual(['a', 'ab', 'b', 'bb'])
 })
 
+// A planner would rather read all of so small a table, and would then wait at the row that is held.
+test.each([3, 4, 5])('a write of several keys waits for no other row of a model of %i', async (size) => {
+  const store = await open(undefined, { timeout: 500 })
+  const model = store.model('A').index('x', { unique: true }).index('tags', { multi: true }).textIndex('text')
+  const pairs = range(size).map((x) => [`k${x}`, { x, tags: ['t'], text: 'cat' }])
+  await model.setMany(pairs, { ttl: 1e6 })
+  const holding = await store.begin()
+  await holding.delete('A', 'k0')
+  await model.setMany(pairs.slice(1))
+  await model.deleteMany(['k1', 'k2'])
+  await holding.commit()
+  expect(await model.search().count()).toBe(size - 3)
+})
+
 test('a set that waited for a rebuild writes to the new index', async () => {
   const target = await newTarget()
   const [store, other] = [await open(target), await open(target)]

@@ -44,9 +44,11 @@ export const mysqlDialect: Dialect = {
   insertIfAbsent: (insert, anyColumn) => insert.onDuplicateKeyUpdate({ [anyColumn]: sql.id(anyColumn) }),
   // A statement takes only 65,535 parameters, and hex digits cannot be mistaken for SQL.
   inList: (column, texts) => sql`${column} in (${sql.raw(texts.map((text) => `x'${hexOf(text)}'`).join())})`,
-  joinFromList: (texts, table) => [
+  // Without the hint, a table that seems to have five rows or fewer is read whole.
+  joinFromList: (texts, table, tree = 'primary') => [
     sql`json_table(${JSON.stringify(texts.map(hexOf))}, '$[*]' columns
-      (hex varchar(${sql.lit(2 * MAX_KEY_BYTES)}) character set ascii path '$')) list straight_join ${table}`,
+      (hex varchar(${sql.lit(2 * MAX_KEY_BYTES)}) character set ascii path '$')) list
+      straight_join ${sql.id(table)} force index (${sql.id(tree)})`,
     sql`unhex(list.hex)`,
   ],
   likeSubject: (text) => sql`convert(${withAsciiLowered(text)} using utf8mb4) collate utf8mb4_bin`,

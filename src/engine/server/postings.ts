@@ -33,7 +33,7 @@ export class RowPostings implements Postings {
     this.#name = `${name}_p`
     this.tables = [this.#name]
     this.#insert = RowWriter.into(dialect, this.#name, ['token', 'key', 'size'])
-    this.#delete = KeyedStatement.deleting(dialect, this.#name, 'key')
+    this.#delete = KeyedStatement.deleting(dialect, this.#name, 'key', { tree: this.#keysTree })
     const posting = sql`concat(size, ' ', ${hex(sql.id('key'))}, ' ')`
     const [from, to] = [0, 1].map((at) => dialect.unplanned(slot(at)))
     const rows = sql`from ${sql.id(this.#name)} where token >= ${from} and token < ${to}`
@@ -41,6 +41,10 @@ export class RowPostings implements Postings {
       lists: new Statement(dialect, sql`select token, ${joined(posting)}, count(*) ${rows} group by token`),
       rows: new Statement(dialect, sql`select token, ${posting} ${rows}`),
     }
+  }
+
+  get #keysTree(): string {
+    return `${this.#name}_key`
   }
 
   createTablesSql(): string[] {
@@ -52,11 +56,10 @@ export class RowPostings implements Postings {
   }
 
   createTreesSql(): string[] {
-    const name = this.#name
     return [
       compile(
         this.dialect,
-        sql`create index ${sql.id(`${name}_key`)} on ${sql.id(name)} (${sql.id('key')})`,
+        sql`create index ${sql.id(this.#keysTree)} on ${sql.id(this.#name)} (${sql.id('key')})`,
       )[0],
     ]
   }

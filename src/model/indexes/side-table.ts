@@ -75,7 +75,9 @@ export abstract class SideTable {
     this.searchable = shape.searchable
     this.columns = ['key', ...shape.cells.keys()]
     this.#insert = RowWriter.into(dialect, name, this.columns)
-    this.#delete = KeyedStatement.deleting(dialect, name, 'key')
+    this.#delete = KeyedStatement.deleting(dialect, name, 'key', {
+      tree: shape.trees.find(({ fields }) => fields.length === 0)?.name,
+    })
     this.#select = new KeyedStatement(dialect, 'key', (hasKey) =>
       dialect.builder.selectFrom(name).select(this.columns).where(hasKey),
     )

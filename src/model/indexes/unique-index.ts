@@ -46,7 +46,9 @@ export class ClaimsTable extends SideTable {
     this.#holders = new KeyedStatement(dialect, 'value', (hasValue) =>
       dialect.builder.selectFrom(name).select(['value', 'key']).where(hasValue),
     )
-    this.#deleteUnheld = KeyedStatement.deleting(dialect, name, 'value', sql`${sql.id('key')} = ${NOBODY}`)
+    this.#deleteUnheld = KeyedStatement.deleting(dialect, name, 'value', {
+      condition: sql`${sql.id('key')} = ${NOBODY}`,
+    })
   }
 
   addRows(rows: SideRow[], key: string, document: Stored): void {

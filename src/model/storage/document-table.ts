@@ -51,7 +51,7 @@ export class DocumentTable {
     const locking = (columns: Sql): KeyedStatement =>
       KeyedStatement.locking(dialect, DOCUMENTS, '__key__', this.#inModel, columns)
     const deleting = (condition: Sql): KeyedStatement =>
-      KeyedStatement.deleting(dialect, DOCUMENTS, '__key__', condition)
+      KeyedStatement.deleting(dialect, DOCUMENTS, '__key__', { condition })
     this.#byKeys = {
       select: keyed((hasKey) => this.#documents().where(hasKey)),
       lock: locking(sql`__key__, __value__`),

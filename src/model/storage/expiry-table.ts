@@ -38,7 +38,7 @@ export class ExpiryTable {
       dialect.upsert(insert, ['model', 'key'], ['expires_at']),
     )
     const inModel = sql<boolean>`model = ${dialect.unplanned(sql.val(model))}`
-    this.#delete = KeyedStatement.deleting(dialect, EXPIRY, 'key', inModel)
+    this.#delete = KeyedStatement.deleting(dialect, EXPIRY, 'key', { condition: inModel })
     const all = builder.selectFrom(EXPIRY).where(inModel)
     this.#times = new KeyedStatement(dialect, 'key', (hasKey) =>
       all.select(['key', 'expires_at']).where(hasKey),
