@@ -13,6 +13,7 @@ const PARTS = [
   'builds',
   'scans',
   'text',
+  'feeds',
 ]
 const asked = process.argv.slice(2)
 const unknown = asked.find((name) => !PARTS.includes(name))

@@ -11,6 +11,7 @@ export type ErrorCode =
   | 'LIMIT'
   | 'UNIQUE'
   | 'CONFLICT'
+  | 'EXPIRED'
   | 'VALIDATION'
   | 'BUSY'
   | 'READONLY'
@@ -64,6 +65,11 @@ export class Collision extends StoreError {
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is StoreError {
   return error instanceof StoreError && codes.includes(error.code)
+}
+
+/** Whether the same work may well succeed a moment later. */
+export function isTransient(error: unknown): boolean {
+  return hasCode(error, 'CONNECTION', 'BUSY', 'CONFLICT')
 }
 
 /** Names the document in an error raised by code that saw only its value. */

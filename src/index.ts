@@ -3,15 +3,22 @@ export type { ColumnType } from './engine/tables.js'
 export { type ErrorCode, StoreError } from './errors.js'
 export type { Progress } from './model/builds/filler.js'
 export type { Entry } from './model/calls/entry-reads.js'
+export type { ChangesOptions } from './model/calls/follow.js'
 export type { Wrapper } from './model/calls/model-context.js'
 export type { DeleteOptions, PatchOptions, SetOptions } from './model/calls/write-options.js'
 export type { Problem } from './model/indexes/check-model.js'
-export type { Change, MigrateOptions, Model, ReindexOptions } from './model/model.js'
-export type { FieldOptions, IndexInfo, IndexOptions, TextIndexOptions } from './model/schema/declarations.js'
+export type { Change, FeedChange, MigrateOptions, Model, ReindexOptions } from './model/model.js'
+export type {
+  FieldOptions,
+  IndexInfo,
+  IndexOptions,
+  KeepChangesOptions,
+  TextIndexOptions,
+} from './model/schema/declarations.js'
 export type { FieldsOf } from './model/schema/field-paths.js'
 export type { Patch, UpdateOptions } from './search/edits.js'
 export type { Page, PageOptions } from './search/paging.js'
-export type { MatchOptions, Search } from './search/search.js'
+export type { MatchOptions, Search, WatchOptions } from './search/search.js'
 export type { Hit } from './search/searcher.js'
 export type { Order, Where } from './search/where.js'
 export { type ConnectOptions, connect } from './store/connect.js'

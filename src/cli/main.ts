@@ -10,6 +10,7 @@ import { addIndexCommand } from './index-command.js'
 import { forTheCommandLine, tell } from './output.js'
 import { addSearchCommand } from './search-command.js'
 import { addStoreCommands } from './store-commands.js'
+import { addWatchCommand } from './watch-command.js'
 
 const FAILURE = 1
 const WRONG_USAGE = 2
@@ -51,6 +52,7 @@ addIndexCommand(program)
 addFileCommands(program)
 addStoreCommands(program)
 addChangeCommands(program)
+addWatchCommand(program)
 
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // The reader, such as head, has all that it wants.

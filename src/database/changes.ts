@@ -15,6 +15,8 @@ type Listener = (change: StoredChange) => unknown
 
 /** Tells listeners of this store's writes, once they are committed. */
 export class Changes {
+  /** Hears of each commit that has added to the change log of a model, by its target. */
+  onLogged: ((target: string) => void) | undefined
   readonly #listeners = new Map<string, Set<Listener>>()
   /** A long log takes time to tell, and later commits must be heard after it. */
   #telling: Promise<void> = Promise.resolve()

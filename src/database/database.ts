@@ -9,6 +9,7 @@ import { Ambient } from './ambient.js'
 import { CallQueue } from './call-queue.js'
 import { Calls } from './calls.js'
 import { Changes } from './changes.js'
+import { Chores } from './chores.js'
 import { type Contents, createFormat, readContents } from './format.js'
 import { GroupCommit } from './group-commit.js'
 import { LockOrder } from './lock-order.js'
@@ -33,6 +34,10 @@ export class Database {
   readonly sharedWrites: SharedWrites = new SharedWrites(this)
   /** For the locks by which transactions that search take turns. */
   readonly searchLocks: LockOrder = new LockOrder()
+  readonly chores: Chores = new Chores()
+  readonly #beginsToClose = new AbortController()
+  /** Ends what would otherwise wait for ever. */
+  readonly closing: AbortSignal = this.#beginsToClose.signal
   isClosed = false
   #closing: Promise<void> | undefined
 
@@ -95,11 +100,13 @@ export class Database {
 
   close(): Promise<void> {
     this.calls.endHandler()
-    this.#closing ??= this.calls.drain().then(() => {
+    this.#closing ??= this.calls.drain().then(async () => {
       this.isClosed = true
+      await this.chores.finish()
       this.ambient.close()
       return this.engine.close()
     })
+    this.#beginsToClose.abort()
     return this.#closing
   }
 }

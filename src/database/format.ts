@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { type CreateTableBuilder, sql } from 'kysely'
 import type { Dialect } from '../engine/dialect.js'
 import type { Engine } from '../engine/engine.js'
@@ -25,8 +26,7 @@ export async function readContents(engine: Engine, session: Session): Promise<Co
   const tables = (await engine.tableNames(session)).map((name) => name.toLowerCase())
   const partial = tables.includes(DOCUMENTS.toLowerCase()) ? 'documents' : 'nothing'
   if (!tables.includes(META.toLowerCase())) return partial
-  const query = engine.dialect.builder.selectFrom(META).select('value').where('name', '=', 'format')
-  const [text] = await session.column(...compile(engine.dialect, query))
+  const text = await readMeta(session, engine.dialect, 'format')
   if (text === undefined) return partial
   if (text === String(FORMAT_VERSION)) return 'all'
   throw new StoreError(
@@ -43,16 +43,34 @@ export async function createFormat(engine: Engine): Promise<void> {
     await connection.lock('format', 'exclusive')
     if ((await readContents(engine, connection)) !== 'all') {
       for (const query of tableDefinitions(dialect)) await connection.define(compile(dialect, query)[0])
-      const insert = dialect.builder
-        .insertInto(META)
-        .values({ name: 'format', value: String(FORMAT_VERSION) })
-      await connection.run(...compile(dialect, dialect.insertIfAbsent(insert, 'name')))
+      await addMeta(connection, dialect, 'format', String(FORMAT_VERSION))
     }
   } catch (error) {
     await connection.rollback()
     throw error
   }
   await connection.commit()
+}
+
+/** Tells this database's feed cursors from those of others. It has one from its first change log on. */
+export function readDatabaseId(session: Session, dialect: Dialect): Promise<string | undefined> {
+  return readMeta(session, dialect, 'id')
+}
+
+export async function addDatabaseId(session: Session, dialect: Dialect): Promise<void> {
+  // On MariaDB an insert would lock the row that is there, and so hold up the declarations of other models.
+  if ((await readDatabaseId(session, dialect)) === undefined)
+    await addMeta(session, dialect, 'id', randomUUID())
+}
+
+async function readMeta(session: Session, dialect: Dialect, name: string): Promise<string | undefined> {
+  const query = dialect.builder.selectFrom(META).select('value').where('name', '=', name)
+  return (await session.column(...compile(dialect, query)))[0] as string | undefined
+}
+
+async function addMeta(session: Session, dialect: Dialect, name: string, value: string): Promise<void> {
+  const insert = dialect.builder.insertInto(META).values({ name, value })
+  await session.run(...compile(dialect, dialect.insertIfAbsent(insert, 'name')))
 }
 
 function tableDefinitions({ types, tableOptions, builder }: Dialect): SqlQuery[] {

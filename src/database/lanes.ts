@@ -15,6 +15,9 @@ export interface Member {
   readonly hasEnded: boolean
 }
 
+/** For a read of a whole model that all later writes wait for, as they do for a read of their own keys. */
+export const EVERY_KEY: readonly string[] = []
+
 /** Stands for every key, and for every name. No real one is empty. */
 const WHOLE = ''
 /** More keys than this count as the whole model. */
@@ -129,7 +132,9 @@ export function later<T extends Member>(a: T | undefined, b: T | undefined): T |
 }
 
 function keysOf(target: Target | undefined): readonly string[] | undefined {
-  return target?.keys && target.keys.length <= MOST_KEYS ? target.keys : undefined
+  return target?.keys && target.keys !== EVERY_KEY && target.keys.length <= MOST_KEYS
+    ? target.keys
+    : undefined
 }
 
 function newLane<T extends Member>(): Lane<T> {

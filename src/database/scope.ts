@@ -98,6 +98,11 @@ export class Scope {
     )
   }
 
+  /** Makes a public call that is part of no transaction, wherever it is made from. */
+  callOutside<T>(body: (scope: Scope) => MaybePromise<T>, options?: CallOptions): Promise<T> {
+    return this.database.ambient.outside(() => new Scope(this.database).call(body, options))
+  }
+
   /** Refuses what is no call of its own, such as a declaration, once the store is closing. */
   checkOpen(): void {
     if (!this.database.calls.create(this.current() !== undefined).isAdmitted) throw closedError()

@@ -24,6 +24,23 @@ export interface TreeRead {
   readonly order: Sql
 }
 
+/** How the changes that writers commit side by side are put in one order. */
+export interface Outbox {
+  /** The type of a column that numbers rows as they are inserted. */
+  readonly serialType: string
+  /**
+   * Statements that move the committed rows to the end of the log, which has at least `after` rows. They wait for no
+   * writer. Transactions go in the order of their last ids: one that had to wait for another's lock has a higher one.
+   */
+  move(names: {
+    outbox: Sql
+    log: Sql
+    columns: readonly string[]
+    now: Sql
+    after: Sql
+  }): RawBuilder<unknown>[]
+}
+
 /** Where engines' SQL differs. Text in every column type here compares byte for byte. */
 export interface Dialect {
   readonly grammar: Grammar
@@ -81,6 +98,8 @@ export interface Dialect {
   readonly keepsStatistics: boolean
   /** The statement that refreshes the planner's statistics on a table just filled, where one is needed. */
   analyze?(table: string): RawBuilder<unknown>
+  /** An engine with one writer needs none. */
+  readonly outbox?: Outbox
 }
 
 export function builderFor(grammar: Grammar): Kysely<Untyped> {

@@ -13,8 +13,11 @@ import { EVERYTHING } from '../search/query.js'
 import { Search } from '../search/search.js'
 import type { FieldName, Where } from '../search/where.js'
 import {
+  A_BOOLEAN,
   A_FUNCTION,
+  A_SIGNAL,
   AN_ITERABLE,
+  ANYTHING,
   checkArgument,
   checkOptions,
   oneOf,
@@ -27,6 +30,7 @@ import { checkBuilt } from './builds/outlook.js'
 import { dropIndex } from './calls/drop-index.js'
 import { type Entry, getEntry, getValue, getValues, hasKey } from './calls/entry-reads.js'
 import { deleteKeys, putEntries, touchEntry, updateEntry } from './calls/entry-writes.js'
+import { type ChangesOptions, feedOf, presentCursor } from './calls/follow.js'
 import { migrate } from './calls/migration.js'
 import type { ModelContext, Wrapper } from './calls/model-context.js'
 import { ModelSearcher } from './calls/model-searcher.js'
@@ -43,6 +47,7 @@ import {
 } from './calls/write-options.js'
 import {
   type CompoundIndexOptions,
+  changesDeclaration,
   type FieldOptions,
   fieldDeclaration,
   type IndexInfo,
@@ -50,6 +55,7 @@ import {
   indexDeclaration,
   indexInfos,
   indexNames,
+  type KeepChangesOptions,
   type PathIndexOptions,
   type TextIndexOptions,
   textDeclaration,
@@ -72,6 +78,9 @@ export interface MigrateOptions {
 /** A committed write. `expire` is the removal of an entry that had expired. */
 export type Change<Value = Untyped> =
   { type: 'set'; key: string; value: Value } | { type: 'delete' | 'expire'; key: string; value?: undefined }
+
+/** A change from a feed. Pass its `cursor` as `after` to go on from there. */
+export type FeedChange<Value = Untyped> = Change<Value> & { cursor: string }
 
 export function checkReindexOptions(options: ReindexOptions | undefined): ReindexOptions {
   return checkOptions(options, { onProgress: A_FUNCTION }, 'reindex()')
@@ -328,6 +337,37 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
         (data ? { type, key, value: this.#context.wrapped(key, data()) } : { type, key }) as Change<Value>,
       ),
     )
+  }
+
+  /**
+   * Has every process log the model's writes, for `changes` and `watch`. It is a declaration, as `index` is.
+   *
+   * @example
+   * const orders = store.model('Order').keepChanges({ for: 24 * 3_600_000 })
+   */
+  keepChanges(options: KeepChangesOptions): this {
+    this.#declare(changesDeclaration(options))
+    return this
+  }
+
+  /** The present position among the changes. */
+  cursor(): Promise<string> {
+    return this.#scope.callOutside((scope) => presentCursor(this.#context, scope))
+  }
+
+  /**
+   * The committed writes of every process, each once, in the same order for every reader.
+   *
+   * @example
+   * for await (const { type, key, cursor } of orders.changes({ after: saved })) await handle(type, key, cursor)
+   */
+  changes(options?: ChangesOptions): AsyncIterableIterator<FeedChange<Value>> {
+    const checked = checkOptions(
+      options,
+      { after: ANYTHING, follow: A_BOOLEAN, signal: A_SIGNAL },
+      'changes()',
+    )
+    return feedOf(this.#context, this.#scope, checked) as Untyped
   }
 
   #call(

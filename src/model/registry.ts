@@ -12,6 +12,7 @@ import type { OnProgress } from './builds/filler.js'
 import { LayoutTracker } from './calls/layout-tracker.js'
 import { ModelContext } from './calls/model-context.js'
 import { ModelSearcher } from './calls/model-searcher.js'
+import { Poll } from './feeds/poll.js'
 import { SelectRunner } from './query/select-runner.js'
 import { Catalog, type CatalogEntry } from './schema/catalog.js'
 import type { Declaration } from './schema/definition.js'
@@ -21,6 +22,7 @@ import { purgeSome } from './storage/purging.js'
 export class Registry {
   readonly #contexts = new Map<string, ModelContext>()
   readonly #selects = new SelectRunner()
+  readonly #poll: Poll
 
   /** The catalog is read at once, as `set` must know a model's defined types before it can await. */
   static async load(database: Database): Promise<Registry> {
@@ -31,12 +33,14 @@ export class Registry {
   private constructor(
     readonly catalog: Catalog,
     readonly entriesAtConnect: ReadonlyMap<string, () => CatalogEntry>,
-  ) {}
+  ) {
+    this.#poll = new Poll(catalog.database)
+  }
 
   context(name: string): ModelContext {
     return getOrAdd(this.#contexts, name, () => {
       const tracker = new LayoutTracker(this.catalog, name, this.entriesAtConnect.get(name)?.())
-      return new ModelContext(tracker, this.#selects, (other) => this.context(other))
+      return new ModelContext(tracker, this.#selects, this.#poll, (other) => this.context(other))
     })
   }
 

@@ -1,6 +1,6 @@
 import { after, type MaybePromise } from '../engine/session.js'
 import { describe, StoreError } from '../errors.js'
-import { A_BOOLEAN, ANYTHING, checkOptions } from '../values/arguments.js'
+import { A_BOOLEAN, A_SIGNAL, ANYTHING, checkOptions } from '../values/arguments.js'
 import { pacedChunksOf } from '../values/batches.js'
 import { MAX_QUERY_CHARACTERS } from '../values/limits.js'
 import type { Untyped } from '../values/objects.js'
@@ -17,6 +17,11 @@ export interface MatchOptions {
   any?: boolean | undefined
   /** The last word may be unfinished. */
   prefix?: boolean | undefined
+}
+
+export interface WatchOptions {
+  /** Ends the watch. */
+  signal?: AbortSignal | undefined
 }
 
 /**
@@ -240,6 +245,18 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
   [Symbol.asyncIterator](): AsyncIterator<Result, undefined> {
     const items = this.#searcher.iterate(this.#query) as AsyncGenerator<Result, undefined>
     return { next: () => items.next() }
+  }
+
+  /**
+   * What `all()` gives: at once, and then whenever a write by any process makes it differ. It needs `keepChanges`.
+   *
+   * @example
+   * for await (const open of tasks.search({ done: false }).watch({ signal })) render(open)
+   */
+  watch(options?: WatchOptions): AsyncIterableIterator<Result[]> {
+    const { signal } = checkOptions(options, { signal: A_SIGNAL }, 'watch()')
+    if (this.#searcher.watch) return this.#searcher.watch(this.#query, signal) as Untyped
+    throw invalidQuery("watch() is for the searches of a model. A table's changes are not kept.")
   }
 
   /** The statement that `all()` runs. */

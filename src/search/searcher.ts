@@ -46,6 +46,8 @@ export interface Searcher<Item> {
   count(query: Query): Promise<number>
   /** Makes its own calls, one for each batch. */
   iterate(query: Query): AsyncGenerator<Result<Item>, undefined>
+  /** Where changes can be kept. */
+  watch?(query: Query, signal: AbortSignal | undefined): AsyncIterableIterator<Result<Item>[]>
   extreme(query: Query, field: string, greatest: boolean): Promise<unknown>
   total(query: Query, field: string): Promise<Total>
   /** Each value of the field, in order, with the number of matches that have it. */

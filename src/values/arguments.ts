@@ -12,6 +12,7 @@ export const ANYTHING: Rule = { accepts: () => true, expected: 'anything' }
 export const A_BOOLEAN: Rule = { accepts: (value) => typeof value === 'boolean', expected: 'true or false' }
 export const A_STRING: Rule = { accepts: (value) => typeof value === 'string', expected: 'a string' }
 export const A_FUNCTION: Rule = { accepts: (value) => typeof value === 'function', expected: 'a function' }
+export const A_SIGNAL: Rule = { accepts: (value) => value instanceof AbortSignal, expected: 'an AbortSignal' }
 export const AN_OBJECT: Rule = { accepts: isPlainObject, expected: 'an object' }
 export const AN_ITERABLE: Rule = {
   accepts: (value) => typeof value === 'object' && value !== null && Symbol.iterator in value,

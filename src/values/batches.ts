@@ -1,7 +1,7 @@
 import { setImmediate as breathe } from 'node:timers/promises'
 
 export const FIRST_BATCH = 8
-const LARGEST_BATCH = 1024
+export const LARGEST_BATCH = 1024
 const CHARACTERS_A_BATCH = 1_000_000
 
 /** Sizes batches so that each holds about the same amount of text, however large the documents are. */

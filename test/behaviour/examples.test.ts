@@ -1,5 +1,7 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { createInterface } from 'node:readline'
+import { Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
 import { newTarget, open, projectPath } from '../support/stores.js'
@@ -78,4 +80,31 @@ test('the scraper goes on where it stopped', async () => {
   ])
   const items = await (await open(target)).table('items').search().orderBy('id').all()
   expect(items.map(({ price }) => price)).toEqual([3, 4, 2.5, 'ask'])
+})
+
+test('the live list shows what another process writes, and its server stops cleanly', async () => {
+  const target = await newTarget()
+  const options = { cwd: projectPath('.'), env: { ...process.env, PORT: '0' } }
+  const server = spawn(process.execPath, ['--import', 'tsx', 'examples/live/server.ts', target], options)
+  onTestFinished(() => void server.kill())
+  const origin = String(await once(server.stdout, 'data')).trim()
+  expect(await (await fetch(origin)).text()).toContain('EventSource')
+  const lines = createInterface(Readable.fromWeb((await fetch(`${origin}/tasks`)).body))[
+    Symbol.asyncIterator
+  ]()
+  const nextEvent = async () => [(await lines.next()).value, (await lines.next()).value].join('\n')
+  const write = (...words) =>
+    promisify(execFile)(
+      process.execPath,
+      ['--import', 'tsx', 'examples/live/tasks.ts', ...words, target],
+      options,
+    )
+
+  expect(await nextEvent()).toBe('data: []\n')
+  await write('add', 'tea')
+  expect(await nextEvent()).toBe('data: ["tea"]\n')
+  await write('done', 'tea')
+  expect(await nextEvent()).toBe('data: []\n')
+  server.kill()
+  expect([(await lines.next()).done, await once(server, 'exit')]).toEqual([true, [0, null]])
 })

@@ -88,6 +88,22 @@ describe.runIf(hasFirstRelease && !process.env.TEST_POOLER_PORT)('a process of t
   })
 
   test.each([
+    ['indexes', declared],
+    ['none', (model) => model],
+  ])('cannot write a model with %s past its change log, until that ends', async (_, declare) => {
+    const { old, store } = await bothReleases(declare)
+    await store.model('A').keepChanges({ for: 1e6 }).cursor()
+    expect(await old.get(5)).toEqual(entry(5))
+    await expect(old.set(5, entry(6))).rejects.toMatchObject({ name: 'StoreError' })
+    await expect(old.delete(5)).rejects.toMatchObject({ name: 'StoreError' })
+    await expect(old.clear()).rejects.toMatchObject({ name: 'StoreError' })
+    await expect(old.migrate('m', () => entry(6))).rejects.toMatchObject({ name: 'StoreError' })
+    await store.model('A').keepChanges({ for: 0 }).indexes()
+    expect(await old.delete(5)).toBe(true)
+    await expectSound(store)
+  })
+
+  test.each([
     ['added', (model) => model.index('email', { unique: true }).indexes()],
     ['dropped', (model) => model.dropIndex('x')],
   ])('reads but cannot write once an index is %s, until reindex()', async (_, change) => {

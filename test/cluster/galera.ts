@@ -2,6 +2,7 @@
 import { deepStrictEqual, ok } from 'node:assert'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from '../../src/index.js'
+import { checkFeedUnderLoad } from '../feeds/run.js'
 import { runHistory } from '../history/run.js'
 import { provokeAborts } from './aborts.js'
 import { buildUnderWrites } from './builds.js'
@@ -110,7 +111,14 @@ async function checkHistory(urls) {
   )
 }
 
+async function checkFeed(urls) {
+  const { changes, kills } = await checkFeedUnderLoad(urls, 30_000)
+  ok(changes > 500, `only ${changes} changes were made`)
+  console.log(`Readers on three nodes saw the same ${changes} changes, though one was killed ${kills} times.`)
+}
+
 await withCluster(async (nodes) => {
+  await checkFeed(nodes.map(({ url }) => url))
   await buildUnderWrites(nodes.map(({ url }) => url))
   await provokeWriteSkew(nodes.map(({ url }) => url))
   await checkHistory(nodes.map(({ url }) => url))

@@ -14,6 +14,8 @@ export async function newRelay(target) {
     sent: [],
     /** A request that matches reaches the server, and then its connection is cut. */
     cutAfter: undefined,
+    /** New connections are turned away. */
+    isDown: false,
     cut() {
       for (const { client } of pairs) client.resetAndDestroy()
     },
@@ -23,6 +25,7 @@ export async function newRelay(target) {
     },
   }
   const server = createServer({ noDelay: true }, (client) => {
+    if (relay.isDown) return client.destroy()
     const upstream = connect({ host: hostname, port: relay.port, noDelay: true })
     const pair = { client, isSilent: false, isDoomed: false }
     pairs.add(pair)

@@ -102,3 +102,16 @@ test('a text index takes the fields, and hits have the values', async () => {
   // @ts-expect-error
   issues.textIndex('title', { language: 'klingon' })
 })
+
+test('feeds and watches have the types of listeners and of all()', async () => {
+  for await (const change of issues.keepChanges({ for: 1000 }).changes({ after: await issues.cursor() })) {
+    expectTypeOf(change.cursor).toBeString()
+    if (change.type === 'set') expectTypeOf(change.value).toEqualTypeOf<Issue>()
+    else expectTypeOf(change.value).toBeUndefined()
+  }
+  for await (const all of issues.search().watch()) expectTypeOf(all).toEqualTypeOf<Issue[]>()
+  for await (const all of issues.search().withKeys().watch())
+    expectTypeOf(all).toEqualTypeOf<[string, Issue][]>()
+  // @ts-expect-error: the time is not optional
+  issues.keepChanges({})
+})

@@ -3,6 +3,7 @@ import { MAX_KEY_BYTES, MAX_NAME_BYTES } from '../../values/limits.js'
 import { LONGEST_CLIPPED_KEY } from '../../values/sort-key.js'
 import { withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, type Sql } from '../dialect.js'
+import { mysqlOutbox } from './outbox.js'
 
 const Compiler = withDateFunctions(MysqlQueryCompiler, {
   date: 'cast($0 as date)',
@@ -70,6 +71,7 @@ export const mysqlDialect: Dialect = {
     sql`straight_join ${table} ${alias} force index (primary) on ${alias}.${sql.id('key')} = ${key}`,
   seeksBySubquery: false,
   keepsStatistics: true,
+  outbox: mysqlOutbox,
 }
 
 function hexOf(text: string): string {

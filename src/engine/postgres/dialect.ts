@@ -1,6 +1,7 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely'
 import { withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, ON_CONFLICT } from '../dialect.js'
+import { postgresOutbox } from './outbox.js'
 
 const Compiler = withDateFunctions(PostgresQueryCompiler, {
   date: 'cast(cast($0 as timestamptz) as date)',
@@ -57,4 +58,5 @@ export const postgresDialect: Dialect = {
   seeksBySubquery: true,
   keepsStatistics: true,
   analyze: (table) => sql`analyze ${sql.id(table)}`,
+  outbox: postgresOutbox,
 }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { sql } from 'kysely'
 import type { Transaction, Work } from '../../database/transaction.js'
 import type { Engine } from '../../engine/engine.js'
@@ -9,7 +10,7 @@ import { type Definition, NO_DEFINITION, sameJson } from '../schema/definition.j
 import type { LayoutCache } from '../storage/layout-cache.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
 
-/** Saves a definition, and drops the tables and B-trees that it does not have. It creates none. */
+/** Saves a definition, and drops the tables and B-trees that it does not have. It creates only those of a change log. */
 export async function install(
   transaction: Transaction,
   layouts: LayoutCache,
@@ -18,7 +19,7 @@ export async function install(
   const { session } = transaction
   const { engine, dialect } = layouts.database
   const before = await layouts.lock(transaction, 'exclusive')
-  const layout = layouts.layoutOf(definition === NO_DEFINITION ? NO_ENTRY : revised(definition))
+  const layout = layouts.layoutOf(definition === NO_DEFINITION ? NO_ENTRY : revised(withLogId(definition)))
   await layouts.catalog.save(session, layouts.model, layout)
   layouts.adopt(transaction, layout)
   const [was, is] = [tablesOf(before), tablesOf(layout)]
@@ -49,13 +50,21 @@ export async function install(
         : runAll(engine, kept ? drops : created.map(([name]) => dropTable(name))),
     )
   }
+  if (layout.feed?.id !== before.feed?.id) await layout.feed?.create(transaction)
   return layout
+}
+
+function withLogId(definition: Definition): Definition {
+  const { changes } = definition
+  if (!changes || changes.id) return definition
+  return { ...definition, changes: { ...changes, id: randomBytes(6).toString('hex') } }
 }
 
 /** Those of its build too. */
 function tablesOf({
   sideTables,
   buildLog,
+  feed,
   database,
   model,
 }: StorageLayout): [name: string, trees: string[]][] {
@@ -67,7 +76,7 @@ function tablesOf({
         at === 0 ? trees.map((tree) => tree.name) : [],
       ]),
     ),
-    ...(buildLog ? [[buildLog.name, []] as [string, string[]]] : []),
+    ...[buildLog?.name ?? [], feed?.tableNames ?? []].flat().map((name): [string, string[]] => [name, []]),
   ]
 }
 

@@ -41,7 +41,11 @@ export async function redefine(
   const filler = new Filler(before, build, options.areRewritten)
 
   if (options.mayGoOnline && !isSmall) {
-    const layout = await install(transaction, layouts, { ...definition, building: build })
+    const layout = await install(transaction, layouts, {
+      ...definition,
+      changes: wanted.changes,
+      building: build,
+    })
     await layout.buildLog?.create(session)
     for (const table of filler.tables)
       for (const ddl of [...table.createTablesSql(), ...table.createTreesSql()]) await session.define(ddl)

@@ -31,7 +31,12 @@ export async function copyModel(
     await purgeAll(transaction, layout)
     const [count] = await selects.column(transaction.session, layout, EVERYTHING, 'count')
     if (model !== STASH_MODEL && Number(count) > 0) throw taken(`entries in the model ${quote(model)}`)
-    const typesOnly = { ...NO_DEFINITION, types: definition.types, expires: definition.expires }
+    const typesOnly = {
+      ...NO_DEFINITION,
+      types: definition.types,
+      expires: definition.expires,
+      changes: layout.definition.changes,
+    }
     return new StorageLayout(tracker.catalog, model, { revision: layout.revision, definition: typesOnly })
   })
 

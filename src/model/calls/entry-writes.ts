@@ -237,9 +237,13 @@ export function touchEntry(
   key: string,
   expiresAt: number | undefined,
 ): Promise<boolean> {
-  const touch = async (transaction: Transaction, { documents, expiry }: StorageLayout): Promise<boolean> => {
+  const touch = async (
+    transaction: Transaction,
+    { documents, expiry, feed }: StorageLayout,
+  ): Promise<boolean> => {
     if (!(await documents.lock(transaction, [key])).has(key)) return false
     await expiry?.record(transaction.session, [{ key, expiresAt }])
+    if (expiry) await feed?.add(transaction, 'touch', [[key]])
     return true
   }
   return context.tracker.write(scope, [key], touch, { expires: expiresAt !== undefined })

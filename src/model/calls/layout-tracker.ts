@@ -14,9 +14,9 @@ import { type Catalog, type CatalogEntry, NO_ENTRY, targetOf } from '../schema/c
 import {
   type Declaration,
   type Definition,
+  declareTheSame,
   type PathType,
   sameJson,
-  sameStructure,
 } from '../schema/definition.js'
 import { PendingDeclarations } from '../schema/pending-declarations.js'
 import type { Captured } from '../storage/document-writes.js'
@@ -270,7 +270,8 @@ export class LayoutTracker {
   ): Promise<Pick<BuildJob, 'done'>> {
     if (this.database.settings.readonly) {
       const { definition } = await this.stored(scope)
-      if (!sameStructure(this.#unbuildable.appliedTo(definition), definition)) this.database.checkWritable()
+      const wanted = { ...this.#unbuildable.appliedTo(definition), version: definition.version }
+      if (!declareTheSame(wanted, definition)) this.database.checkWritable()
       return { done: Promise.resolve(false) }
     }
     return this.#gate.begin(scope, { declared, onProgress })

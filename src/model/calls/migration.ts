@@ -22,7 +22,7 @@ export function migrate(context: ModelContext, scope: Scope, name: string, edit:
       const { declarations } = tracker
       if (!hasRun(layout)) declarations.resumePostponed()
       const { types, expires } = declarations.appliedTo(layout.definition, declarations.list, transaction)
-      const definition = { ...NO_DEFINITION, types, expires }
+      const definition = { ...NO_DEFINITION, types, expires, changes: layout.definition.changes }
       return [
         layout,
         new StorageLayout(tracker.catalog, tracker.name, { revision: layout.revision, definition }),

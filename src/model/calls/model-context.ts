@@ -1,10 +1,12 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { Scope } from '../../database/scope.js'
 import type { MaybePromise } from '../../engine/session.js'
+import { Turns } from '../../engine/turns.js'
 import { inDocument } from '../../errors.js'
 import { encode } from '../../values/encode.js'
 import type { Untyped } from '../../values/objects.js'
 import type { Stored } from '../../values/stored.js'
+import type { Poll } from '../feeds/poll.js'
 import type { SelectRunner } from '../query/select-runner.js'
 import { withDefinedTypesDeflated } from '../schema/conversions.js'
 import type { PathType } from '../schema/definition.js'
@@ -29,13 +31,18 @@ export class ModelContext {
   schema: StandardSchemaV1 | undefined
   /** Whether each schema that has been run has ever given a promise. */
   readonly #isAsynchronous = new WeakMap<StandardSchemaV1, boolean>()
+  /** Lets two of the model's watches search at a time, so that a thousand leave the pool to other calls. */
+  readonly reruns: Turns
 
   constructor(
     readonly tracker: LayoutTracker,
     readonly selects: SelectRunner,
+    readonly poll: Poll,
     /** Gives that of another model in the store. */
     readonly sibling: (name: string) => ModelContext,
-  ) {}
+  ) {
+    this.reruns = new Turns(tracker.database.settings.timeout, 2)
+  }
 
   get readsPlainData(): boolean {
     return !this.wrapper && !this.hasGetHandlers
@@ -86,6 +93,17 @@ export class ModelContext {
     if (!this.hasGetHandlers)
       return text === undefined ? text : this.wrapped(key, layout.read(key, text, parsed))
     return this.throughPlugins(layout, key, text).then((data) => this.wrapped(key, data))
+  }
+
+  /** The same, between an iterator's calls. Only a plug-in's handlers, or a failure, need a call. */
+  presentInOwnCall(scope: Scope, layout: StorageLayout, key: string, text: string): unknown {
+    try {
+      return this.hasGetHandlers
+        ? scope.call(() => this.present(layout, key, text), { callsBack: true })
+        : this.present(layout, key, text)
+    } catch (error) {
+      return scope.call(() => Promise.reject(error))
+    }
   }
 
   throughPlugins(layout: StorageLayout, key: string, text: string | undefined): Promise<unknown> {

@@ -22,11 +22,14 @@ import { type EachSortKey, extremeOf, groupsOf, totalOf } from '../scans/scanned
 import type { Found } from './matches.js'
 import type { ModelContext } from './model-context.js'
 import { type Match, Scan } from './scan.js'
+import type { WithText } from './watch.js'
 
 /** The searcher that serves what indexes alone can. */
 interface Indexed<Item> extends Searcher<Item> {
+  watch: NonNullable<Searcher<Item>['watch']>
   readonly context: ModelContext
   readonly scope: Scope
+  withTexts(query: Query): Promise<WithText<Item>[]>
   resultsIn(query: Query, batches: AsyncGenerator<Found>): AsyncGenerator<Result<Item>, undefined>
 }
 
@@ -60,6 +63,18 @@ export class ModelScanner<Item> implements Searcher<Item> {
       (indexed) => indexed.entries(query),
       () => this.#presented(query, (item, { key }): [string, Item] => [key, item]),
     )
+  }
+
+  withTexts(query: Query): Promise<WithText<Item>[]> {
+    return this.#either(
+      query,
+      (indexed) => indexed.withTexts(query),
+      () => this.#presented(query, (item, { key, text }): WithText<Item> => [key, item, text]),
+    )
+  }
+
+  watch(query: Query, signal: AbortSignal | undefined): AsyncIterableIterator<Result<Item>[]> {
+    return this.indexed.watch(query, signal)
   }
 
   keys(query: Query): Promise<string[]> {
@@ -151,7 +166,7 @@ export class ModelScanner<Item> implements Searcher<Item> {
 
   async #either<T>(
     query: Query,
-    byIndexes: (indexed: Searcher<Item>) => MaybePromise<T>,
+    byIndexes: (indexed: Indexed<Item>) => MaybePromise<T>,
     byScan: () => Promise<T>,
     field?: string,
   ): Promise<T> {

@@ -2,7 +2,15 @@ import type { Scope } from '../../database/scope.js'
 import { after, type MaybePromise, type Parameters, type Session } from '../../engine/session.js'
 import type { Edit } from '../../search/edits.js'
 import { readRanges } from '../../search/paging.js'
-import { among, type Condition, EVERYTHING, isWindowed, type Query, windowSize } from '../../search/query.js'
+import {
+  among,
+  type Condition,
+  EVERYTHING,
+  isWindowed,
+  needsScan,
+  type Query,
+  windowSize,
+} from '../../search/query.js'
 import {
   inCalls,
   type Position,
@@ -23,6 +31,7 @@ import { type Found, Matches, type Row } from './matches.js'
 import type { ModelContext } from './model-context.js'
 import { ModelScanner } from './model-scanner.js'
 import { deleteMatches, updateMatches } from './search-writes.js'
+import { type WithText, watchOf } from './watch.js'
 
 /** Runs searches of one model. */
 export class ModelSearcher<Item> implements Searcher<Item> {
@@ -43,7 +52,7 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     })
   }
 
-  scanning(): Searcher<Item> {
+  scanning(): ModelScanner<Item> {
     return new ModelScanner(this)
   }
 
@@ -75,6 +84,20 @@ export class ModelSearcher<Item> implements Searcher<Item> {
     )
   }
 
+  withTexts(query: Query): Promise<WithText<Item>[]> {
+    return this.#presented(
+      (reading) => this.#matches.rows(reading, query, 'entries'),
+      ([key, text], item) => [key, item, text],
+    )
+  }
+
+  watch(query: Query, signal: AbortSignal | undefined): AsyncIterableIterator<Result<Item>[]> {
+    return watchOf(this.context, this.scope, query, signal, (scope) => {
+      const searcher = new ModelSearcher<Item>(this.context, scope)
+      return (needsScan(query) ? searcher.scanning() : searcher).withTexts(query)
+    })
+  }
+
   positioned(query: Query, ranges: Ranges): Promise<[Result<Item>, Position][]> {
     return this.#presented(
       (reading) =>
@@ -102,7 +125,9 @@ export class ModelSearcher<Item> implements Searcher<Item> {
   async *resultsIn(query: Query, batches: AsyncGenerator<Found>): AsyncGenerator<Result<Item>, undefined> {
     for await (const { layout, rows } of inCalls(this, batches)) {
       for (const [key, text] of rows)
-        yield after(this.#presentInOwnCall(layout, key, text), (item) => resultOf(query, key, item as Item))
+        yield after(this.context.presentInOwnCall(this.scope, layout, key, text), (item) =>
+          resultOf(query, key, item as Item),
+        )
     }
   }
 
@@ -160,18 +185,6 @@ export class ModelSearcher<Item> implements Searcher<Item> {
   ): Promise<[sql: string, parameters: Parameters]> {
     const { selects } = this.context
     return selects.compile(await selects.planned(session, new Select(layout, query, 'texts')))
-  }
-
-  /** Only a plug-in's handlers, or a failure, need a call. */
-  #presentInOwnCall(layout: StorageLayout, key: string, text: string): unknown {
-    const { context } = this
-    try {
-      return context.hasGetHandlers
-        ? this.call(() => context.present(layout, key, text))
-        : context.present(layout, key, text)
-    } catch (error) {
-      return this.call(() => Promise.reject(error))
-    }
   }
 
   /** Over the entries that were locked, where they can be listed, as another may have come to match since. */

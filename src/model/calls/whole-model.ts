@@ -104,8 +104,8 @@ async function liveKeys(
 }
 
 async function isInUse(transaction: Transaction, layout: StorageLayout): Promise<boolean> {
-  const { types, indexes, text, building, migrations = [] } = layout.definition
-  if (building || text || types.length + indexes.length + migrations.length > 0) return true
+  const { types, indexes, text, building, changes, migrations = [] } = layout.definition
+  if (building || text || changes || types.length + indexes.length + migrations.length > 0) return true
   await purgeAll(transaction, layout)
   return (await layout.documents.following(transaction.session, '', 1)).length > 0
 }
@@ -113,7 +113,9 @@ async function isInUse(transaction: Transaction, layout: StorageLayout): Promise
 /** Removes the entries, without any plug-in, and all that the catalog knows of the model. */
 function erase(context: ModelContext, scope: Scope): Promise<void> {
   const { layouts, name, database } = context.tracker
-  return owning(context, scope, async (transaction, layout) => {
+  return owning(context, scope, async (transaction, { revision, definition }) => {
+    // The change log goes too, so nothing is added to it.
+    const layout = layouts.layoutOf({ revision, definition: { ...definition, changes: undefined } })
     if (database.changes.areWanted(name))
       for (const keys of chunksOf(await liveKeys(context, transaction, layout)))
         await deleteDocuments(transaction, layout, keys)

@@ -3,6 +3,7 @@ import { LANGUAGES, type Language } from '../../text/languages.js'
 import {
   A_BOOLEAN,
   A_STRING,
+  ANYTHING,
   anIntegerFrom,
   checkArgument,
   checkOptions,
@@ -43,6 +44,11 @@ export interface CompoundIndexOptions {
 export interface TextIndexOptions {
   /** Without one, words are not stemmed, and none is too common to index. */
   language?: Language | undefined
+}
+
+export interface KeepChangesOptions {
+  /** Milliseconds: as long as a reader may be away. 0 ends the log. */
+  for: number
 }
 
 /** An index that the database holds. The options that it lacks are left out. */
@@ -161,4 +167,14 @@ export function textDeclaration(given: unknown, options: TextIndexOptions | unde
       `textIndex() takes from 1 to ${MAX_INDEXES} fields, each of them once.`,
     )
   return { names: [TEXT], indexed: true, text: { fields, language } }
+}
+
+export function changesDeclaration(options: KeepChangesOptions): Declaration {
+  const time = checkOptions(options, { for: ANYTHING }, 'keepChanges()').for
+  const rule = { ...anIntegerFrom(0), expected: 'a whole number of milliseconds' }
+  return {
+    names: [],
+    indexed: false,
+    keepsChangesFor: checkArgument(time as number, rule, 'The option for of keepChanges()'),
+  }
 }

@@ -6,7 +6,7 @@ import { partsOf } from '../indexes/kinds.js'
 import { type Definition, type FieldDefinition, type IndexDefinition, sameJson } from './definition.js'
 
 /** What this release knows of. A definition that requires anything else is refused. */
-const FEATURES = ['parts', 'online-build', 'folding', 'text']
+const FEATURES = ['parts', 'online-build', 'folding', 'text', 'changes']
 
 /**
  * The first release knows only the plain layout, and overlooks `requires`. A multi-entry field without a table
@@ -26,15 +26,17 @@ function isGuard({ fields }: IndexDefinition): boolean {
 
 /** A definition as the catalog stores it. `docs/storage.md` gives the form. */
 export function definitionText(definition: Definition): string {
-  const { types, fields, indexes, parts, building, version, expires, migrations, unmigrated } = definition
+  const { types, fields, indexes, parts, building, version, expires, migrations, unmigrated, changes } =
+    definition
   const build = parts[0]?.table.split('_')[0]
-  const common = { types, version, expires, migrations, unmigrated }
+  const common = { types, version, expires, migrations, unmigrated, changes }
   const isPlain = sameJson(parts, partsOf(definition, build ?? ''))
   const structures = building ? [definition, building.structure] : [definition]
   const features = Object.entries({
     'online-build': building,
     folding: structures.some(({ fields }) => fields.some(isFolded)),
     text: structures.some(({ text }) => text),
+    changes,
   }).flatMap(([feature, isUsed]) => (isUsed ? feature : []))
   if (isPlain && features.length === 0) {
     const guards = version === undefined ? [] : versionGuards(fields[0] ?? GUARD)

@@ -84,6 +84,8 @@ export interface Definition extends Structure {
   readonly expires?: boolean
   /** The names of the migrations that have run. */
   readonly migrations?: readonly string[] | undefined
+  /** For how many milliseconds changes are kept. `id` names their tables, once those have been made. */
+  readonly changes?: { readonly for: number; readonly id?: string } | undefined
 }
 
 export const NO_DEFINITION: Definition = { types: [], fields: [], indexes: [], parts: [] }
@@ -96,7 +98,7 @@ export function partFields({ fields, types }: Structure, names: readonly string[
   })
 }
 
-/** One call of `index()` or `field()`. */
+/** One call of `index()`, `field()` or the like. */
 export interface Declaration {
   readonly names: readonly string[]
   readonly indexed: boolean
@@ -107,6 +109,8 @@ export interface Declaration {
   readonly path?: Path | undefined
   /** For `textIndex()`, whose one name is `TEXT`. */
   readonly text?: TextDefinition
+  /** For `keepChanges()`, which has no names. */
+  readonly keepsChangesFor?: number
   /** Left out, the stored type stays, as stored values depend on it. `null` removes it. */
   readonly isa?: string | null | undefined
   /** The stored values need a migration first. Until that has set the type, the field has none. */
@@ -141,11 +145,14 @@ export function withDeclarations(
 
 /** Whether no declaration tells the two apart. */
 export function declareTheSame(a: Definition, b: Definition): boolean {
-  return a.version === b.version && sameStructure(a, b)
+  return a.version === b.version && a.changes?.for === b.changes?.for && sameStructure(a, b)
 }
 
 function withDeclaration(definition: Definition, declaration: Declaration): Definition {
   if (declaration.text) return { ...definition, text: declaration.text }
+  const { keepsChangesFor: time } = declaration
+  if (time !== undefined)
+    return { ...definition, changes: time > 0 ? { ...definition.changes, for: time } : undefined }
   let { types, fields, indexes, unmigrated = [] } = definition
   const { names, indexed, unique = false } = declaration
   // Only an index of one field says what that field is. The other calls take it as it stands.
@@ -186,6 +193,7 @@ export function mergedWith(own: Definition, source: Definition): Definition {
     migrations: source.migrations,
     unmigrated: source.unmigrated,
     text: source.text ?? own.text,
+    changes: own.changes ?? (source.changes && { for: source.changes.for }),
     version: source.version === undefined ? own.version : Math.max(source.version, own.version ?? 0),
     types: plus(source.types, own.types, ({ path }) => path),
     fields: plus(source.fields, own.fields, ({ name }) => name),

@@ -25,8 +25,9 @@ export class PendingDeclarations {
   /** Leaves out a repeat, so that declaring in a loop does not grow the list. */
   add(declaration: Declaration): void {
     const { list } = this
-    const overlaps = ({ names }: Declaration): boolean =>
-      names.some((name) => declaration.names.includes(name))
+    const overlaps = ({ names, keepsChangesFor }: Declaration): boolean =>
+      names.some((name) => declaration.names.includes(name)) ||
+      (keepsChangesFor !== undefined && declaration.keepsChangesFor !== undefined)
     const twin = list.findLast((one) => sameJson(one, declaration) && !this.#builtIn.has(one))
     if (!twin || list.slice(list.indexOf(twin) + 1).some(overlaps)) this.list = [...list, declaration]
     if (declaration.isa !== undefined) this.#postponed = this.#postponed.filter((one) => !overlaps(one))

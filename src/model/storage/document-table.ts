@@ -7,7 +7,7 @@ import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import { after, type MaybePromise, type Session } from '../../engine/session.js'
 import { compile, Statement, slot } from '../../engine/statement.js'
-import { BatchSizer, chunksOf } from '../../values/batches.js'
+import { BatchSizer, chunksOf, LARGEST_BATCH } from '../../values/batches.js'
 import type { Untyped } from '../../values/objects.js'
 import { modelSql } from '../schema/catalog.js'
 import { noteLocked } from './cluster-locks.js'
@@ -193,6 +193,17 @@ export class DocumentTable {
     const query = this.#documents().where('__key__', '>', after).orderBy('__key__')
     const limited = query.limit(this.#dialect.unplanned(sql.lit(count)))
     return (await session.rows(...compile(this.#dialect, limited))) as Document[]
+  }
+
+  /** All the keys, a batch at a time. */
+  async *keys(session: Session): AsyncGenerator<string[]> {
+    for (let after: string | undefined = ''; after !== undefined; await breathe()) {
+      const query = this.#all().select('__key__').where('__key__', '>', after).orderBy('__key__')
+      const limited = query.limit(this.#dialect.unplanned(sql.lit(LARGEST_BATCH)))
+      const keys = (await session.column(...compile(this.#dialect, limited))) as string[]
+      if (keys.length > 0) yield keys
+      after = keys[LARGEST_BATCH - 1]
+    }
   }
 
   /** The next documents in key order, expired ones too. Each call gives another batch, and then none. */

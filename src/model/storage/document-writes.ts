@@ -130,10 +130,13 @@ export async function deleteDocuments(
   keys: readonly string[],
   existed?: Set<string>,
 ): Promise<number> {
-  const { expiry, database, model } = layout
+  const { expiry, feed, database, model } = layout
   // A key that is absent has no lock to stop another writer from adding the side rows deleted next.
   const mustLook =
-    existed || expiry || database.changes.areWanted(model) || (transaction.locksRows && keys.length > 1)
+    existed ||
+    expiry ||
+    database.changes.areWanted(model) ||
+    ((transaction.locksRows || feed) && keys.length > 1)
   const searches = OpenSearches.of(transaction)
   if (searches) await searches.beforeWrite(transaction, layout, keys)
   let deleted = 0

@@ -56,6 +56,12 @@ export class ExpiryTable {
     return sql`(select e.expires_at from ${sql.id(EXPIRY)} e where e.model = ${this.model} and ${sql.id('e', 'key')} = ${key})`
   }
 
+  /** The latest expiry time that has passed, or null. */
+  lastPassedSql(now: Sql): Sql {
+    const inModel = sql`model = ${this.dialect.unplanned(sql.val(this.model))}`
+    return sql`(select expires_at from ${sql.id(EXPIRY)} where ${inModel} and expires_at <= ${now} order by expires_at desc limit 1)`
+  }
+
   async timesOf(session: Session, keys: readonly string[]): Promise<Map<string, unknown>> {
     return new Map((await session.rows(...this.#times.for(keys))) as [string, unknown][])
   }

@@ -14,6 +14,8 @@ import type { Catalog, CatalogEntry } from '../schema/catalog.js'
 import { type Structure, TEXT } from '../schema/definition.js'
 import { BuildLog } from './build-log.js'
 import { DocumentTable } from './document-table.js'
+import { FeedLog } from './feed-log.js'
+import { FeedUpkeep } from './feed-upkeep.js'
 import { ModelRevision } from './model-revision.js'
 
 let layouts = 0
@@ -48,6 +50,11 @@ export class StorageLayout extends ModelRevision {
   )
   readonly buildLog: BuildLog | undefined =
     this.definition.building && new BuildLog(this.database.dialect, this.model, this.definition.building)
+  readonly feed: FeedLog | undefined =
+    this.definition.changes?.id === undefined
+      ? undefined
+      : new FeedLog(this, () => this.feedUpkeep?.afterCommit())
+  readonly feedUpkeep: FeedUpkeep | undefined = this.feed && new FeedUpkeep(this, this.feed)
   readonly columns: ReadonlyMap<string, FieldColumn>
   /** The tables with a row for each document. */
   readonly valuesTables: readonly ValuesTable[] = this.sideTables.filter(

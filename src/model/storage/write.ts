@@ -3,6 +3,7 @@ import type { Clashes, SideRow, SideTable, SideWrite } from '../indexes/side-tab
 import { noteWritten } from './cluster-locks.js'
 import type { DocumentRow } from './document-table.js'
 import { type ExpiresAt, hasPassed } from './expiry-table.js'
+import type { LoggedEntry } from './feed-rows.js'
 import type { StorageLayout } from './storage-layout.js'
 
 /** A batch of changes to one model's documents. */
@@ -21,8 +22,15 @@ export type Write =
 
 /** The one way by which documents change. It keeps in step all that follows from them, and returns their number. */
 export async function write(transaction: Transaction, layout: StorageLayout, change: Write): Promise<number> {
-  const { documents, expiry, sideTables, buildLog, database, model } = layout
+  const { documents, expiry, sideTables, buildLog, feed, database, model } = layout
   if (change.type === 'clear') {
+    if (feed)
+      for await (const keys of documents.keys(transaction.session))
+        await feed.add(
+          transaction,
+          'delete',
+          keys.map((key) => [key]),
+        )
     await buildLog?.addAll(transaction.session)
     await expiry?.forgetAll(transaction.session)
     for (const table of sideTables) await table.clear(transaction.session)
@@ -34,12 +42,7 @@ export async function write(transaction: Transaction, layout: StorageLayout, cha
   if (count === 0) return 0
   const log = database.changes.areWanted(model) ? database.changes.logOf(transaction) : undefined
   if (change.type === 'set') {
-    if (log)
-      await log.add(
-        layout,
-        'set',
-        change.rows.map(([, key, text]) => [key, text]),
-      )
+    if (log) await log.add(layout, 'set', entriesOf(change))
     await documents.put(transaction, change.rows)
     noteWritten(transaction, layout, keys)
     if (expiry) await expiry.record(transaction.lateSession, change.times)
@@ -54,15 +57,17 @@ export async function write(transaction: Transaction, layout: StorageLayout, cha
     await expiry?.forget(transaction.lateSession, keys)
     if (count === 0) return 0
     for (const table of sideTables) await table.delete(transaction, keys)
-    if (log)
-      await log.add(
-        layout,
-        change.type,
-        keys.map((key) => [key]),
-      )
+    if (log) await log.add(layout, change.type, entriesOf(change))
   }
   if (buildLog) await buildLog.add(transaction.lateSession, keys)
+  if (feed) await feed.add(transaction, change.type, entriesOf(change))
   return count
+}
+
+function entriesOf(change: Exclude<Write, { type: 'clear' }>): LoggedEntry[] {
+  return change.type === 'set'
+    ? change.rows.map(([, key, text]) => [key, text])
+    : change.keys.map((key) => [key])
 }
 
 export function sideWriteIn(transaction: Transaction, layout: StorageLayout, clashes?: Clashes): SideWrite {

@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto'
+import { withPacedCalls } from '../../database/pacing.js'
+import type { Scope } from '../../database/scope.js'
+import type { Query } from '../../search/query.js'
+import { type Result, resultOf } from '../../search/searcher.js'
+import { outlasting } from '../feeds/outages.js'
+import { stoppable } from '../feeds/stoppable.js'
+import { logOf } from './follow.js'
+import type { ModelContext } from './model-context.js'
+
+/** A result, and the document that it was read from. */
+export type WithText<Item> = [key: string, item: Item, text: string]
+
+/** Runs a search whenever its model may have changed, and gives the results that differ from the last. */
+export function watchOf<Item>(
+  context: ModelContext,
+  scope: Scope,
+  query: Query,
+  signal: AbortSignal | undefined,
+  search: (scope: Scope) => Promise<WithText<Item>[]>,
+): AsyncIterableIterator<Result<Item>[]> {
+  const { tracker, poll, reruns } = context
+  const { calls, closing } = scope.database
+  return stoppable([signal, calls.isClosing ? undefined : closing], async function* (stopped) {
+    const rerun = async (): Promise<WithText<Item>[]> => {
+      await reruns.acquire()
+      try {
+        stopped.throwIfAborted()
+        return await withPacedCalls(() => scope.callOutside(search, { callsBack: context.hasGetHandlers }))
+      } finally {
+        reruns.release()
+      }
+    }
+    const checkLogged = (own: Scope): Promise<unknown> => tracker.read(own, [], ({ layout }) => logOf(layout))
+    let [state, digest] = ['', '']
+    for (poll.hurry(); ; ) {
+      // The look comes first, so a write that the search misses shows in the next.
+      const seen = await poll.until(tracker.layouts, stopped, (now) => now.state !== state)
+      if (seen.logId === undefined) {
+        await outlasting(stopped, () => scope.callOutside(checkLogged))
+        continue
+      }
+      state = seen.state
+      const found = await outlasting(stopped, rerun)
+      const before = digest
+      digest = digestOf(context, query, found)
+      if (digest !== before) yield found.map(([key, item]) => resultOf(query, key, item))
+    }
+  })
+}
+
+/** The results themselves will not do: their reader may change them, and an instance may hide its state. */
+function digestOf(
+  { tracker, readsPlainData }: ModelContext,
+  query: Query,
+  found: WithText<unknown>[],
+): string {
+  const digest = createHash('sha256').update(tracker.layouts.last.feed?.types ?? '')
+  const showsKeys = query.withKeys || !readsPlainData
+  for (const [key, , text] of found) digest.update(`\0${showsKeys ? key : ''}\0${text}`)
+  return digest.digest('base64')
+}

@@ -1,0 +1,183 @@
+import { sql } from 'kysely'
+import type { Database } from '../../database/database.js'
+import { Scope } from '../../database/scope.js'
+import type { Sql } from '../../engine/dialect.js'
+import { Statement, slot } from '../../engine/statement.js'
+import { isTransient } from '../../errors.js'
+import { chunksOf } from '../../values/batches.js'
+import { getOrAdd } from '../../values/objects.js'
+import type { LayoutCache } from '../storage/layout-cache.js'
+import type { StorageLayout } from '../storage/storage-layout.js'
+import { LONGEST_PAUSE_MS } from './outages.js'
+import { onAbort } from './stoppable.js'
+
+/** The pause between looks doubles from the first to the second, for as long as nothing happens. */
+const [BUSY_PAUSE_MS, IDLE_PAUSE_MS] = [10, 100]
+const MODELS_A_STATEMENT = 100
+
+/** What one look showed of a model. */
+export interface Sighting {
+  /** Of its log, if it has one. */
+  readonly logId: string | undefined
+  readonly seq: number
+  readonly waiting: number
+  /** Differs whenever a search may give another result. */
+  readonly state: string
+}
+
+interface Waiter {
+  isNews(sighting: Sighting): boolean
+  resolve(sighting: Sighting): void
+  reject(error: unknown): void
+}
+
+type Findings = Map<LayoutCache, PromiseSettledResult<Sighting>>
+
+/** Looks at the logs that a store's feeds and watches wait on, in one statement, and only while any waits. */
+export class Poll {
+  readonly #waiters = new Map<LayoutCache, Set<Waiter>>()
+  #timer: NodeJS.Timeout | undefined
+  #isLooking = false
+  #lookedAt = -Infinity
+  #pause = BUSY_PAUSE_MS
+  /** The statements of the last look, by the layouts that they are for. */
+  #statements = new Map<string, Statement>()
+
+  constructor(readonly database: Database) {
+    database.changes.onLogged = (target) => {
+      if ([...this.#waiters.keys()].some((layouts) => layouts.target === target)) this.hurry()
+    }
+  }
+
+  /** Resolves with the first sighting, from a look that begins after now, which is news. */
+  until(layouts: LayoutCache, stopped: AbortSignal, isNews: Waiter['isNews']): Promise<Sighting> {
+    let withdraw = (): void => {}
+    const waiters = getOrAdd(this.#waiters, layouts, () => new Set<Waiter>())
+    return new Promise<Sighting>((resolve, reject) => {
+      const leaving =
+        <T>(settle: (outcome: T) => void) =>
+        (outcome: T): void => {
+          if (waiters.delete(waiter) && waiters.size === 0) this.#waiters.delete(layouts)
+          if (this.#waiters.size === 0) this.#cancel()
+          settle(outcome)
+        }
+      const waiter: Waiter = { isNews, resolve: leaving(resolve), reject: leaving(reject) }
+      waiters.add(waiter)
+      this.#schedule()
+      withdraw = onAbort(stopped, () => waiter.reject(stopped.reason))
+    }).finally(() => withdraw())
+  }
+
+  /** Has the next look come as soon as it may. */
+  hurry(): void {
+    if (this.#pause === BUSY_PAUSE_MS) return
+    this.#pause = BUSY_PAUSE_MS
+    this.#cancel()
+    this.#schedule()
+  }
+
+  #cancel(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+  }
+
+  #schedule(): void {
+    if (this.#timer || this.#isLooking || this.#waiters.size === 0) return
+    const pause = Math.max(0, this.#lookedAt + this.#pause - performance.now())
+    this.#timer = this.database.ambient.outside(() => setTimeout(() => void this.#look(), pause))
+  }
+
+  async #look(): Promise<void> {
+    this.#timer = undefined
+    this.#isLooking = true
+    this.#pause = Math.min(2 * this.#pause, IDLE_PAUSE_MS)
+    const waiters = new Map([...this.#waiters].map(([layouts, all]) => [layouts, [...all]]))
+    try {
+      const findings = await new Scope(this.database).call((scope) =>
+        scope.step(() => this.#sightAll([...waiters.keys()])),
+      )
+      for (const [layouts, found] of findings) {
+        for (const waiter of waiters.get(layouts) ?? []) {
+          if (found.status === 'rejected') waiter.reject(found.reason)
+          else if (waiter.isNews(found.value)) {
+            this.#pause = BUSY_PAUSE_MS
+            waiter.resolve(found.value)
+          }
+        }
+      }
+    } catch (error) {
+      if (isTransient(error)) this.#pause = LONGEST_PAUSE_MS / 2
+      else for (const waiter of [...waiters.values()].flat()) waiter.reject(error)
+    }
+    this.#lookedAt = performance.now()
+    this.#isLooking = false
+    this.#schedule()
+  }
+
+  /** A model whose layout has changed, or whose tables are damaged, is looked at by itself. */
+  async #sightAll(models: readonly LayoutCache[]): Promise<Findings> {
+    const findings: Findings = new Map()
+    const known = this.#statements
+    this.#statements = new Map()
+    const logged = models.filter(({ last }) => last.feed).sort((a, b) => (a.model < b.model ? -1 : 1))
+    for (const chunk of chunksOf(logged, MODELS_A_STATEMENT)) {
+      const layouts = chunk.map(({ last }) => last)
+      const sightings = await this.#sight(layouts, known).catch((error) =>
+        isTransient(error) ? Promise.reject(error) : [],
+      )
+      for (const [at, value] of sightings.entries())
+        if (value) findings.set(chunk[at] as LayoutCache, { status: 'fulfilled', value })
+    }
+    for (const model of models.filter((one) => !findings.has(one))) {
+      const [found] = await Promise.allSettled([this.#sightAfresh(model)])
+      if (found.status === 'rejected' && isTransient(found.reason)) throw found.reason
+      findings.set(model, found)
+    }
+    return findings
+  }
+
+  async #sightAfresh(layouts: LayoutCache): Promise<Sighting> {
+    const { session } = this.database
+    for (;;) {
+      const layout = await layouts.peek(session)
+      if (!layout.feed) return { logId: undefined, seq: 0, waiting: 0, state: `${layout.revision}` }
+      try {
+        const [sighting] = await this.#sight([layout], this.#statements)
+        if (sighting) return sighting
+      } catch (error) {
+        if (isTransient(error) || (await layouts.isCurrent(session, layout))) throw error
+      }
+    }
+  }
+
+  /** Gives none for a layout that is no longer current. */
+  async #sight(
+    layouts: readonly StorageLayout[],
+    known: Map<string, Statement>,
+  ): Promise<(Sighting | undefined)[]> {
+    const { dialect, session } = this.database
+    const name = layouts.map(({ id }) => id).join('')
+    const statement =
+      known.get(name) ?? new Statement(dialect, sql.join(layouts.map(sightingSql), sql` union all `))
+    this.#statements.set(name, statement)
+    const sightings: (Sighting | undefined)[] = []
+    for (const row of await session.rows(statement.sql, statement.bind([Date.now()]))) {
+      const [at, revision, seq, waiting, lastExpiry] = row.map(Number) as [
+        number,
+        number,
+        number,
+        number,
+        number,
+      ]
+      const { feed, revision: expected } = layouts[at] as StorageLayout
+      const state = `${revision} ${seq + waiting} ${lastExpiry}`
+      sightings[at] = revision === expected ? { logId: feed?.id, seq, waiting, state } : undefined
+    }
+    return sightings
+  }
+}
+
+function sightingSql({ currentRevision, feed, expiry }: StorageLayout, at: number): Sql {
+  const lastExpiry = expiry?.lastPassedSql(slot(0)) ?? sql.lit(0)
+  return sql`select ${sql.lit(at)}, ${currentRevision}, ${feed?.progressSql}, ${lastExpiry}`
+}

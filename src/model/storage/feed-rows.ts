@@ -1,0 +1,37 @@
+import type { ChangeType } from '../../database/change-log.js'
+import { isFullBatch } from '../../values/batches.js'
+
+/** A `touch` is no change to a feed's readers. It has searches looked at again, as it moves an expiry. */
+export type LoggedType = ChangeType | 'touch'
+
+export type LoggedEntry = readonly [key: string, text?: string]
+
+/** The cells that hold a batch of changes of one type. */
+export type PackedBatch = [size: number, entries: string, documents: string]
+
+/** A large document gets a row to itself, so that a value which a server takes fits its log too. */
+export function packed(entries: readonly LoggedEntry[]): PackedBatch[] {
+  const batches: PackedBatch[] = []
+  let index: [key: string, length: number][] = []
+  let documents = ''
+  const endBatch = (): void => {
+    const listed = JSON.stringify(index)
+    batches.push([listed.length + documents.length, listed, documents])
+    ;[index, documents] = [[], '']
+  }
+  for (const [key, text = ''] of entries) {
+    if (index.length > 0 && isFullBatch(index.length, documents.length + text.length)) endBatch()
+    index.push([key, text.length])
+    documents += text
+  }
+  endBatch()
+  return batches
+}
+
+export function unpacked(entries: string, documents: string): [key: string, text: string][] {
+  let end = 0
+  return (JSON.parse(entries) as [string, number][]).map(([key, length]) => {
+    end += length
+    return [key, documents.slice(end - length, end)]
+  })
+}

@@ -1,0 +1,116 @@
+import { setImmediate as breathe } from 'node:timers/promises'
+import { sql } from 'kysely'
+import type { Database } from '../../database/database.js'
+import type { Outbox } from '../../engine/dialect.js'
+import { retrying } from '../../engine/retry.js'
+import { type SqlQuery, Statement, slot } from '../../engine/statement.js'
+import { hasCode, isTransient } from '../../errors.js'
+import { type FeedLog, WRITTEN_COLUMNS } from './feed-log.js'
+import type { ModelRevision } from './model-revision.js'
+
+const REFUSAL_HOLDS_MS = 5000
+const MOST_ROWS_PRUNED = 1000
+const MOST_CHARACTERS_PRUNED = 16_000_000
+
+/** Numbers a log's committed changes, and removes those that have had their time. Any process may do either. */
+export class FeedUpkeep {
+  #statements: Record<'number' | 'prune', Statement[]> | undefined
+  #numbering: Promise<unknown> = Promise.resolve()
+  #nextNumbering: Promise<void> | undefined
+
+  #refusedAt = -Infinity
+  readonly database: Database
+
+  constructor(
+    readonly revision: ModelRevision,
+    readonly log: FeedLog,
+  ) {
+    this.database = revision.database
+  }
+
+  /** Not on a read-only store, or on a server that has just refused to write. */
+  get mayNumber(): boolean {
+    return (
+      this.log.outbox !== undefined &&
+      !this.database.settings.readonly &&
+      performance.now() - this.#refusedAt > REFUSAL_HOLDS_MS
+    )
+  }
+
+  /** Writers do the upkeep, so that a log needs no reader, and a reader need not write. */
+  afterCommit(): void {
+    const { database, log } = this
+    const report = async (error: unknown): Promise<void> => {
+      if (!isTransient(error) && (await log.exists(database.session).catch(() => false)))
+        database.plugins.warn(error)
+    }
+    database.changes.onLogged?.(this.revision.target)
+    database.chores.request(log.name, () => database.ambient.outside(() => this.#tidy().catch(report)))
+  }
+
+  /** Numbers all that has been committed by now, if it may. Callers share the work. */
+  number(): Promise<void> {
+    const { database, log } = this
+    if (!this.mayNumber) return Promise.resolve()
+    const number = async (): Promise<void> => {
+      this.#nextNumbering = undefined
+      const { seq, waiting } = await log.progress(database.session)
+      if (waiting > 0) await this.#change('number', seq)
+    }
+    this.#nextNumbering ??= this.#numbering.then(number).catch((error) => {
+      if (!hasCode(error, 'READONLY')) throw error
+      this.#refusedAt = performance.now()
+    })
+    this.#numbering = this.#nextNumbering.catch(() => {})
+    return this.#nextNumbering
+  }
+
+  async #tidy(): Promise<void> {
+    await this.number()
+    const { database, log } = this
+    // Two rows are enough to show that there is nothing to do.
+    for (let count = 2; ; count = MOST_ROWS_PRUNED) {
+      const heads = await log.heads(database.session, 1, count)
+      const [from, to] = log.keptTimes()
+      const kept = heads.findIndex(({ loggedAt }) => loggedAt >= from && loggedAt <= to)
+      const old = kept < 0 ? heads : heads.slice(0, kept)
+      if (old.length < 2) return
+      if (count < MOST_ROWS_PRUNED) continue
+      let characters = 0
+      const batch = old.filter(({ size }, at) => {
+        characters += size
+        return at < 2 || characters <= MOST_CHARACTERS_PRUNED
+      })
+      // The last one stays, as a reader who has missed nothing has its cursor there.
+      await this.#change('prune', batch.at(-1)?.seq as number)
+      if (database.calls.isClosing || (kept >= 0 && batch.length === old.length)) return
+      await breathe()
+    }
+  }
+
+  /** A server gets the statements with their commit, so a busy event loop cannot keep row 0 locked. */
+  #change(what: 'number' | 'prune', seq: number): Promise<void> {
+    this.#statements ??= this.#compile()
+    const statements = this.#statements[what]
+    return retrying(async () =>
+      (await this.database.begin(undefined, {})).complete(async ({ lateSession }) => {
+        const values = [seq, Date.now()]
+        for (const statement of statements) await lateSession.run(statement.sql, statement.bind(values))
+      }),
+    )
+  }
+
+  #compile(): Record<'number' | 'prune', Statement[]> {
+    const { dialect } = this.database
+    const { name, outbox } = this.log
+    const [log, seq, now] = [sql.id(name), slot(0), slot(1)]
+    const compiled = (queries: SqlQuery[]): Statement[] => queries.map((one) => new Statement(dialect, one))
+    const prune = sql`delete from ${log} where seq > 0 and seq < ${seq}`
+    if (!outbox) return { number: [], prune: compiled([prune]) }
+    // It must change the row, or a cluster's other nodes would not hear of it.
+    const lock = sql`update ${log} set logged_at = logged_at + 1 where seq = ${0}`
+    const columns = WRITTEN_COLUMNS
+    const move = (dialect.outbox as Outbox).move({ outbox: sql.id(outbox), log, columns, now, after: seq })
+    return { number: compiled([lock, ...move]), prune: compiled([lock, prune]) }
+  }
+}
