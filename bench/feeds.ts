@@ -4,13 +4,13 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect, type Model } from 'dbix-nosql'
 import type { City } from '../examples/city-data.js'
-import { figure, interleaved, median, printRatios, printTable, sample, timeEach } from './measure.js'
+import { figure, interleaved, median, printRatios, printTable, sample } from './measure.js'
 import { pairs } from './operations.js'
 import { onEachEngine } from './server-databases.js'
 
-const ROUNDS = 15
+const ROUNDS = 11
 const DOCUMENTS = 20_000
-const CHANGES_TIMED = 100
+const CHANGES_TIMED = 48
 const WATCHES = 1000
 /** Short enough for the log to be pruned as fast as it grows. */
 const KEPT_MS = 2000
@@ -59,10 +59,12 @@ async function setTimes(target: string, durability: 'full' | 'relaxed') {
   const followed = named('followed', other).keepChanges({ for: KEPT_MS }).changes()
   void followed.next()
   const times = await interleaved(models, ROUNDS, async (model, round) => {
-    const time = await timeEach(sample(stored, 8192, round), ([key, city]) =>
-      model.set(key, { ...city, population: city.population + round }),
-    )
-    // The upkeep that follows a turn must not fall on the next entrant. A turn has its share of that at its start.
+    const start = performance.now()
+    const picks = sample(stored, target.includes('://') ? 400 : 2500, round)
+    for (const [key, city] of picks) await model.set(key, { ...city, population: city.population + round })
+    // This counts the numbering that would else come after the turn. The pruning of the last turn falls within this one.
+    if (model.name.startsWith('logged')) await model.cursor()
+    const time = ((performance.now() - start) * 1000) / picks.length
     await sleep(300)
     return time
   })
@@ -90,7 +92,7 @@ async function readerFigures(target: string): Promise<string[]> {
     const times: number[] = []
     for (let n = 0; n < CHANGES_TIMED; n++) {
       // The reader is back at its slowest pace, and the write falls anywhere between two looks.
-      await sleep(200 + ((n * 37) % 100))
+      await sleep(320 + ((n * 59) % 160))
       const [heard, start] = [once(child, 'message'), performance.now()]
       await model.set('k', n)
       deepStrictEqual((await heard)[0], n)

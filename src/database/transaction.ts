@@ -82,6 +82,8 @@ export class Transaction {
   readonly root: Transaction
   /** On the outermost level: what listeners are to hear. */
   changeLog: ChangeLog | undefined
+  /** On the outermost level: its number in each feed's log that it has added to. */
+  feedNumbers: Map<string, number> | undefined
 
   /** For whoever holds this level's turn. */
   readonly session: TransactionSession = {

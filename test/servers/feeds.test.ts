@@ -45,7 +45,7 @@ test('a feed loses and repeats nothing when its connection is cut while it numbe
   const { target, other, start } = await loggedModel()
   const relay = await newRelay(target)
   const feed = (await open(relay.url)).model('A').changes({ after: start })
-  relay.cutAfter = /commit(?!ted)/
+  relay.cutAfter = /\bcommit\b/
   for (const n of range(6)) {
     await other.set('k', n)
     expect((await nextOf(feed)).value).toBe(n)

@@ -1,5 +1,6 @@
 import { deepStrictEqual } from 'node:assert'
 import { expect, test } from 'vitest'
+import { changesSince } from '../support/feeds.js'
 import { copyOfFixture, expectCode, expectSound, open } from '../support/stores.js'
 
 class Money {
@@ -96,5 +97,20 @@ test('format 1 with text indexes opens whole, and its terms are those of today',
   const store = await open(copyOfFixture('formats/1-text.sqlite'))
   expect(await store.search('english').match('東京 runs happ', { prefix: true }).keys()).toEqual(['0'])
   expect(await store.search('german').match('Haus').keys()).toEqual(['1'])
+  await expectSound(store)
+})
+
+test('format 1 with a change log opens whole, and takes its cursors', async () => {
+  const store = await open(copyOfFixture('formats/1-changes.sqlite'))
+  const model = store.model('Album')
+  await model.set('c', {})
+  const changes = await changesSince(model, await store.stash.get('cursor'))
+  expect(changes.map(({ type, key, value }) => [type, key, value])).toEqual([
+    ['set', 'a', { released: new Date(1500) }],
+    ['set', 'b', { title: '😀' }],
+    ['expire', 'b', undefined],
+    ['delete', 'a', undefined],
+    ['set', 'c', {}],
+  ])
   await expectSound(store)
 })

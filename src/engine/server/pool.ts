@@ -9,6 +9,7 @@ import { Watchdog } from './watchdog.js'
 /** Reads go on using a standby for this long before a new connection looks for the primary. */
 const STANDBY_KEPT_MS = 2000
 const KEPT_AT_HAND_MS = 10
+const QUIET_MS = 100
 /** A statement that takes this long is likely to be waiting for a lock. */
 const STALLED_AFTER_MS = 100
 /** Taken now, so that a test's fake timers cannot keep a connection from the pool. */
@@ -32,6 +33,7 @@ export class Pool {
   /** The last new connection reached a server that takes writes. */
   #hasFoundPrimary = false
   #timer: NodeJS.Timeout | undefined
+  #releasedAt = -Infinity
 
   constructor(
     readonly driver: Driver,
@@ -138,7 +140,7 @@ export class Pool {
 
   release(link: Link): void {
     this.#leased.delete(link)
-    if (link.isBroken) this.#giveBack(link)
+    if (link.isBroken || (!this.#timer && this.#wasQuiet())) this.#giveBack(link)
     else {
       link.failure = undefined
       this.#atHand.push(link)
@@ -179,6 +181,13 @@ export class Pool {
     const link = this.#links.get(wire) ?? this.#register(wire)
     this.#watchdog.watch(link)
     return link
+  }
+
+  /** A call that comes alone, as a poll does, is not worth waking up for again. */
+  #wasQuiet(): boolean {
+    const before = this.#releasedAt
+    this.#releasedAt = performance.now()
+    return this.#releasedAt - before > QUIET_MS
   }
 
   #giveAllBack(): void {

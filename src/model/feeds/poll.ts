@@ -12,7 +12,7 @@ import { LONGEST_PAUSE_MS } from './outages.js'
 import { onAbort } from './stoppable.js'
 
 /** The pause between looks doubles from the first to the second, for as long as nothing happens. */
-const [BUSY_PAUSE_MS, IDLE_PAUSE_MS] = [10, 100]
+const [BUSY_PAUSE_MS, IDLE_PAUSE_MS] = [10, 160]
 const MODELS_A_STATEMENT = 100
 
 /** What one look showed of a model. */

@@ -31,7 +31,6 @@ export const WRITTEN_COLUMNS: readonly string[] = ['txn', 'size', 'type', 'types
 const FURTHEST_AHEAD_MS = 86_400_000
 
 let lastTransactionId = randomInt(2 ** 47)
-const transactionIds = new WeakMap<Transaction, Map<string, number>>()
 
 /**
  * A model's changes, in rows that are numbered without a gap. Row 0 holds none, and is never removed. Where
@@ -149,8 +148,8 @@ export class FeedLog {
   }
 
   #idOf(root: Transaction, now: number): number {
-    const ids = getOrAdd(transactionIds, root, () => new Map<string, number>())
-    return getOrAdd(ids, this.name, () => {
+    root.feedNumbers ??= new Map()
+    return getOrAdd(root.feedNumbers, this.name, () => {
       const txn = ++lastTransactionId
       root.afterwards((kept) => (kept === false ? undefined : this.onCommit()))
       if (!this.outbox) root.beforeCommit((session) => this.#restamp(session, txn, now))
