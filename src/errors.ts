@@ -105,7 +105,9 @@ export function describe(value: unknown): string {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  // Under Jest, the errors of Node and of drivers are not instances of this realm's class.
+  const { message } = Object(error) as { message?: unknown }
+  return typeof message === 'string' ? message : String(error)
 }
 
 const warned = new Set<string>()

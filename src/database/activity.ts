@@ -1,3 +1,5 @@
+import { performance } from '../timers.js'
+
 /** Tells work that is slow from work that is stuck in the user's own code. */
 export class Activity {
   movedAt = 0

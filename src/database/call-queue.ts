@@ -1,7 +1,7 @@
 import { busy } from '../engine/turns.js'
 import { hasCode } from '../errors.js'
+import { atEndOfTurn, clearTimeout, performance, setTimeout } from '../timers.js'
 import type { Call } from './call.js'
-import { atEndOfTurn } from './end-of-turn.js'
 import { Headroom } from './headroom.js'
 import { Lanes, later, type Target } from './lanes.js'
 

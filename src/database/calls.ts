@@ -1,7 +1,7 @@
 import { StoreError } from '../errors.js'
+import { atEndOfTurn, clearTimeout, performance, setTimeout } from '../timers.js'
 import type { Ambient } from './ambient.js'
 import { Call } from './call.js'
-import { atEndOfTurn } from './end-of-turn.js'
 import type { Transaction } from './transaction.js'
 
 /** A call is idle for a moment between any two of its steps. */

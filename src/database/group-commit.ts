@@ -1,9 +1,6 @@
 import type { BeginOptions, Engine } from '../engine/engine.js'
-import { atEndOfTurn } from './end-of-turn.js'
+import { atEndOfTurn, clearImmediate, performance, setImmediate } from '../timers.js'
 import type { Transaction, Work } from './transaction.js'
-
-/** Taken now, so that a test's fake timers cannot hold a write back. */
-const { setImmediate: afterThisTurn, clearImmediate: cancel } = globalThis
 
 const LARGEST_GROUP = 1000
 /** For so many commits, and so long, a lone writer does not let the event loop turn. */
@@ -62,7 +59,7 @@ export class GroupCommit {
       })
       return
     }
-    this.#timer = afterThisTurn(() => {
+    this.#timer = setImmediate(() => {
       this.#turnedAt = performance.now()
       this.#hurriedLeft = jobs.length === 1 ? MOST_HURRIED : 0
       this.#start()
@@ -70,7 +67,7 @@ export class GroupCommit {
   }
 
   #start(): void {
-    cancel(this.#timer)
+    clearImmediate(this.#timer)
     this.#timer = undefined
     this.#isScheduled = false
     this.#startedAt = performance.now()

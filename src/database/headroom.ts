@@ -1,4 +1,5 @@
 import { poolExhausted } from '../engine/turns.js'
+import { clearTimeout, performance, setTimeout } from '../timers.js'
 
 interface Waiter {
   readonly number: number

@@ -1,4 +1,5 @@
 import { Collision } from '../errors.js'
+import { performance } from '../timers.js'
 import { getOrAdd } from '../values/objects.js'
 import type { Transaction } from './transaction.js'
 

@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from 'node:timers/promises'
+import { breathe, performance } from '../timers.js'
 
 /** How long a loop of calls may keep the event loop from turning while there is other work. */
 const LONGEST_TURN_MS = 2

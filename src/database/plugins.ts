@@ -1,4 +1,5 @@
 import type { Parameters, Session } from '../engine/session.js'
+import { performance } from '../timers.js'
 import { A_FUNCTION, checkArgument, oneOf } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
 import type { Call } from './call.js'

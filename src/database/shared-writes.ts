@@ -1,5 +1,6 @@
 import type { BeginOptions } from '../engine/engine.js'
 import { Collision, hasCode } from '../errors.js'
+import { performance } from '../timers.js'
 import { isFullBatch } from '../values/batches.js'
 import type { Untyped } from '../values/objects.js'
 import { LONGEST_JOINABLE_WAIT_MS, type TransactionStarter } from './group-commit.js'

@@ -1,6 +1,7 @@
 import { retrying } from '../engine/retry.js'
 import type { MaybePromise } from '../engine/session.js'
 import { Collision, hasCode, StoreError } from '../errors.js'
+import { performance } from '../timers.js'
 import { type Access, STALL_MS, type Ticket } from './call-queue.js'
 import type { Database } from './database.js'
 import type { Origin, Rerun, Transaction } from './transaction.js'

@@ -1,8 +1,6 @@
 import { fileURLToPath } from 'node:url'
 import { describe, messageOf, quote, StoreError } from '../errors.js'
 import type { Engine, EngineOptions } from './engine.js'
-import { openMysql } from './mysql/engine.js'
-import { openPostgres } from './postgres/engine.js'
 import { openSqlite } from './sqlite/engine.js'
 
 /** Chooses the engine that a path or URL names. */
@@ -18,8 +16,10 @@ export async function openEngine(target: string | URL, options: EngineOptions): 
   // One letter is a Windows drive.
   const scheme = /^\s*([a-z][a-z0-9+.:-]+):\/\//i.exec(text)?.[1]?.toLowerCase()
   if (scheme === undefined) return openSqlite(text, options)
-  if (scheme === 'postgres' || scheme === 'postgresql') return openPostgres(text.trim(), options)
-  if (scheme === 'mysql' || scheme === 'mariadb') return openMysql(text.trim(), options)
+  if (scheme === 'postgres' || scheme === 'postgresql')
+    return (await import('./postgres/engine.js')).openPostgres(text.trim(), options)
+  if (scheme === 'mysql' || scheme === 'mariadb')
+    return (await import('./mysql/engine.js')).openMysql(text.trim(), options)
   const what = /mssql|sqlserver/.test(scheme) ? 'SQL Server' : quote(`${scheme}://`)
   throw new StoreError(
     'UNSUPPORTED',

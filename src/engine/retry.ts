@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Collision } from '../errors.js'
+import { sleep } from '../timers.js'
 
 export const MOST_TRIES = 40
 const LONGEST_PAUSE_MS = 200

@@ -1,4 +1,5 @@
 import { StoreError } from '../errors.js'
+import { clearTimeout, performance, setTimeout } from '../timers.js'
 
 export function busy(timeout: number, cause?: unknown): StoreError {
   return new StoreError(

@@ -1,3 +1,4 @@
+import { types as is } from 'node:util'
 import type { ColumnType } from '../engine/tables.js'
 import { quote } from '../errors.js'
 import type { DefinedTypes } from '../values/defined-types.js'
@@ -92,7 +93,7 @@ export class CsvTypes {
       // An integer is a number by either mark, so only another cell can rule those out.
       if (value === undefined || column.isEmpty || (first !== 'integer' && column.possible.length > 1))
         this.#narrow(column, { line, text })
-      if (value instanceof Date) column.hasTimes ||= value.getTime() % 86_400_000 !== 0
+      if (is.isDate(value)) column.hasTimes ||= value.getTime() % 86_400_000 !== 0
       if (!column.isMarkCertain && column.possible[0] !== 'integer' && /[.,]/.test(text)) {
         column.marked ??= { line, text }
         column.isMarkCertain = !COULD_BE_THOUSANDS.test(text)

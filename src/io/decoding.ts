@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer'
-import iconv from 'iconv-lite'
+import type Iconv from 'iconv-lite'
 import { quote, StoreError } from '../errors.js'
 import { badFile, countLineBreaks, option } from './faults.js'
 
@@ -18,6 +18,7 @@ const NOT_TEXT: [hex: string, what: string][] = [
   ['53514c69746520666f726d6174', 'a SQLite database'],
 ]
 
+const UNICODE = /^utf-?(8|16[lb]e)$/i
 const WESTERN = 'windows-1252'
 const BYTES_TO_JUDGE_BY = 4096
 
@@ -27,7 +28,7 @@ export async function* decoded(
   given: string | undefined,
   notes: string[],
 ): AsyncGenerator<string> {
-  if (given !== undefined && !iconv.encodingExists(given)) {
+  if (given !== undefined && !UNICODE.test(given) && !(await loadIconv()).encodingExists(given)) {
     throw new StoreError(
       'INVALID_ARGUMENT',
       `There is no encoding ${quote(given)}. Try utf-8, utf-16le or ${WESTERN}.`,
@@ -57,7 +58,7 @@ export async function* decoded(
           `The file is not UTF-8, and was read as Windows-1252. If it is not, use ${option('encoding')}.`,
         )
     }
-    if (encoding !== undefined) decode ??= decoderFor(encoding)
+    if (encoding !== undefined) decode ??= await decoderFor(encoding)
     yield checked(decode ? decode(chunk) : chunk.toString('latin1'))
   }
   if (decode) yield checked(decode())
@@ -66,10 +67,15 @@ export async function* decoded(
 /** Stands in decoded text for bytes that are not valid. A real U+FFFD could not tell them from itself. */
 const INVALID = '\udfff\udfff'
 
-function decoderFor(encoding: string): (chunk?: Buffer) => string {
-  const unicode = /^utf-?(8|16[lb]e)$/i.exec(encoding)?.[1]
+/** Most files do without it, and a bundle of ES modules may not be able to load it. */
+async function loadIconv(): Promise<typeof Iconv> {
+  return (await import('iconv-lite')).default
+}
+
+async function decoderFor(encoding: string): Promise<(chunk?: Buffer) => string> {
+  const unicode = UNICODE.exec(encoding)?.[1]
   if (!unicode) {
-    const decoder = iconv.getDecoder(encoding as iconv.Encoding)
+    const decoder = (await loadIconv()).getDecoder(encoding as Iconv.Encoding)
     return (chunk) => ((chunk ? decoder.write(chunk) : decoder.end()) ?? '').replace('\ufffd', INVALID)
   }
   const strict = new TextDecoder(`utf-${unicode}`, { fatal: true })

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
+import { types as is } from 'node:util'
 import { stringify } from 'csv-stringify/sync'
 import type { Scope } from '../database/scope.js'
 import { StoreError } from '../errors.js'
@@ -139,11 +140,11 @@ function cellText(value: unknown, escapesFormulas: boolean, types: DefinedTypes)
   if (value === null || value === undefined) return ''
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean')
     return String(value)
-  if (value instanceof Date) return value.toISOString().replace('T00:00:00.000Z', '')
+  if (is.isDate(value)) return value.toISOString().replace('T00:00:00.000Z', '')
   const isText = typeof value === 'string' || value instanceof URL
   const text = isText
     ? String(value)
-    : value instanceof Uint8Array
+    : is.isUint8Array(value)
       ? Buffer.from(value).toString('base64')
       : writeJson(value, types)
   return escapesFormulas && STARTS_A_FORMULA.test(text) ? `'${text}` : text

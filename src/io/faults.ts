@@ -22,7 +22,7 @@ export function overLimit(line: number, maxBytes: number): StoreError {
 
 /** Gives a code to a failure of the file system or of a stream, and leaves any other error as it is. */
 export function ioError(cause: unknown, verb: 'read' | 'write', place: unknown): unknown {
-  if (!(cause instanceof Error && 'syscall' in cause)) return cause
+  if (!('syscall' in Object(cause))) return cause
   const what = typeof place === 'string' ? quote(place) : 'the stream'
   const reason = messageOf(cause).replace(/, \w+( '.*')?$/s, '')
   return new StoreError('IO', `Cannot ${verb} ${what}: ${reason}. Check the path and the disk.`, { cause })

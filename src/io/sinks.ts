@@ -1,6 +1,8 @@
-import Sqlite from 'better-sqlite3'
+import { types as is } from 'node:util'
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
+import type { OpenDriver } from '../engine/sqlite/driver.js'
+import { loadDriver } from '../engine/sqlite/load-driver.js'
 import type { ColumnType } from '../engine/tables.js'
 import { describe, hasCode, quote } from '../errors.js'
 import { putEntries, settleClashes } from '../model/calls/entry-writes.js'
@@ -14,6 +16,7 @@ import { isPlainObject, type PlainObject } from '../values/objects.js'
 import { badFile, onLine, option } from './faults.js'
 import { matchingName } from './key-names.js'
 import type { FileRecord, Records } from './records.js'
+import { SeenKeys } from './seen-keys.js'
 
 /** Where a file's records go. Each `scope` but the first is the import's transaction. */
 export interface Sink {
@@ -41,14 +44,14 @@ type Entry = { key: string; value: unknown; expiresAt?: Date }
 /** Whether a record is an entry as `exportFile` writes it. */
 function isEntry(record: unknown): record is Entry {
   if (!isPlainObject(record) || typeof record.key !== 'string' || !('value' in record)) return false
-  return Object.keys(record).length === (record.expiresAt instanceof Date ? 3 : 2)
+  return Object.keys(record).length === (is.isDate(record.expiresAt) ? 3 : 2)
 }
 
 export class ModelSink implements Sink {
   #hasEntries: boolean | undefined
   readonly #clashes: Clashes = new Set()
-  /** A temporary database, as a million keys would fill the memory. */
-  #seen: { database: Sqlite.Database; add: Sqlite.Statement; lineOf: Sqlite.Statement } | undefined
+  #openDriver: OpenDriver | undefined
+  #seen: SeenKeys | undefined
 
   constructor(
     readonly context: ModelContext,
@@ -59,6 +62,10 @@ export class ModelSink implements Sink {
     await this.context.tracker.stored(scope)
     const places = this.context.tracker.expectedTypes(scope.current()).filter(({ path }) => path.length === 1)
     return (name) => COLUMN_TYPES[places.find(({ path }) => path[0] === name)?.isa ?? '']
+  }
+
+  async prepare(_: Scope, __: unknown, [first]: readonly FileRecord[]): Promise<void> {
+    if (this.keyField !== undefined || isEntry(first?.value)) this.#openDriver = await loadDriver()
   }
 
   admit({ line, value, keyText }: FileRecord): Entry {
@@ -91,27 +98,23 @@ export class ModelSink implements Sink {
 
   async finish(scope: Scope): Promise<void> {
     await settleClashes(this.context, scope, this.#clashes).catch((error) => {
-      throw hasCode(error, 'UNIQUE') ? onLine(error, this.#seen?.lineOf.get(error.key) as number) : error
+      throw hasCode(error, 'UNIQUE')
+        ? onLine(error, this.#seen?.lineOf(error.key as string) as number)
+        : error
     })
   }
 
   close(): void {
-    this.#seen?.database.close()
+    this.#seen?.close()
   }
 
   #checkNew(key: string, line: number): void {
-    if (!this.#seen) {
-      const database = new Sqlite('').exec(
-        'create table seen (key text primary key, line) without rowid; begin',
+    this.#seen ??= new SeenKeys(this.#openDriver as OpenDriver)
+    if (!this.#seen.add(key, line))
+      throw badFile(
+        `The key ${quote(key)} is on line ${this.#seen.lineOf(key)} too. Choose a field that is unique.`,
+        line,
       )
-      const lineOf = database.prepare('select line from seen where key = ?').pluck()
-      this.#seen = { database, lineOf, add: database.prepare('insert or ignore into seen values (?, ?)') }
-    }
-    if (this.#seen.add.run(key, line).changes > 0) return
-    throw badFile(
-      `The key ${quote(key)} is on line ${this.#seen.lineOf.get(key)} too. Choose a field that is unique.`,
-      line,
-    )
   }
 }
 

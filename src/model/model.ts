@@ -79,6 +79,8 @@ export interface MigrateOptions {
 export type Change<Value = Untyped> =
   { type: 'set'; key: string; value: Value } | { type: 'delete' | 'expire'; key: string; value?: undefined }
 
+type Pair<Input> = readonly [key: Key, value: Input, options?: ExpiryOptions | undefined]
+
 /** A change from a feed. Pass its `cursor` as `after` to go on from there. */
 export type FeedChange<Value = Untyped> = Change<Value> & { cursor: string }
 
@@ -195,9 +197,9 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
     )
   }
 
-  /** Stores all the pairs or none, and returns their number. */
+  /** Stores all the pairs or none, and returns their number. A pair's own `ttl` wins over the call's. */
   setMany(
-    pairs: Iterable<readonly [Key, Input]> | AsyncIterable<readonly [Key, Input]>,
+    pairs: Iterable<Pair<Input>> | AsyncIterable<Pair<Input>>,
     options?: ExpiryOptions,
   ): Promise<number> {
     return this.#call((scope) => {
@@ -352,7 +354,7 @@ export class Model<Value = Untyped, Input = Value, Fields = FieldsOf<Value>> {
 
   /** The present position among the changes. */
   cursor(): Promise<string> {
-    return this.#scope.callOutside((scope) => presentCursor(this.#context, scope))
+    return this.#call((scope) => presentCursor(this.#context, scope))
   }
 
   /**

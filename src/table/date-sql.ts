@@ -1,3 +1,4 @@
+import { types as is } from 'node:util'
 import { type Expression, isExpression, type RawBuilder, sql } from 'kysely'
 import { dateFunction } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
@@ -18,7 +19,7 @@ function operandSql(operand: DateOperand): Sql {
     return sql.id(checkName(operand, 'column'))
   const date = typeof operand === 'string' ? parseIsoDate(operand) : (operand ?? undefined)
   if (operand === null || operand === undefined) return sql`current_timestamp`
-  const text = date instanceof Date ? String(date.toJSON()) : ''
+  const text = is.isDate(date) ? String(date.toJSON()) : ''
   if (/^(?!0000)\d{4}-/.test(text)) return sql.val(text.slice(0, -1).replace('T', ' '))
   throw new StoreError(
     'INVALID_QUERY',

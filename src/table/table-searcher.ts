@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util'
+import { types as is, isDeepStrictEqual } from 'node:util'
 import { sql } from 'kysely'
 import type { Scope } from '../database/scope.js'
 import type { MaybePromise } from '../engine/session.js'
@@ -288,10 +288,9 @@ function isEmpty(condition: Condition): boolean {
 
 /** Roughly how many characters some values take. */
 function sizeOf(value: unknown): number {
-  if (typeof value === 'string' || value instanceof Uint8Array) return value.length
+  if (typeof value === 'string' || is.isUint8Array(value)) return value.length
   if (typeof value !== 'object' || value === null) return 8
   let size = 8
-  for (const part of value instanceof Set || value instanceof Map ? value : Object.values(value))
-    size += sizeOf(part)
+  for (const part of is.isSet(value) || is.isMap(value) ? value : Object.values(value)) size += sizeOf(part)
   return size
 }

@@ -1,3 +1,4 @@
+import { types as is } from 'node:util'
 import { type RawBuilder, sql } from 'kysely'
 import type { Sql } from '../engine/dialect.js'
 import type { Parameters, Session } from '../engine/session.js'
@@ -109,7 +110,7 @@ export class TableSelect {
   compile(query: RawBuilder<unknown>): [sql: string, parameters: Parameters] {
     const statement = new Statement(this.#binder.dialect, query)
     // A fragment's parameters are the user's own values.
-    const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || value instanceof Date
+    const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || is.isDate(value)
     const parameters = statement
       .bind(this.#binder.values)
       .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.context.rules)) : value))

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module'
+import { porter2, snowball } from '../on-demand.cjs'
 
 export const LANGUAGES = [
   'arabic',
@@ -42,11 +42,10 @@ const ENGLISH_STOP_WORDS =
 /** Writes cannot wait for an import. The stemmers' versions are pinned, as their stems are part of the format. */
 export function grammarOf(language: Language | undefined): Grammar {
   if (language === undefined) return { stem: (word) => word, stopWords: new Set() }
-  const load = createRequire(import.meta.url)
   if (language === 'english') {
     const stopWords = new Set(ENGLISH_STOP_WORDS.split(' '))
-    return { stem: load('porter2').stem, stopWords, ignored: /(?<=\p{L})['’]s(?![\p{L}\p{N}])/gu }
+    return { stem: porter2().stem, stopWords, ignored: /(?<=\p{L})['’]s(?![\p{L}\p{N}])/gu }
   }
-  const stemmer = load('snowball-stemmers').newStemmer(language)
+  const stemmer = snowball().newStemmer(language)
   return { stem: (word) => stemmer.stem(word), stopWords: new Set() }
 }

@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from 'node:timers/promises'
+import { breathe } from '../timers.js'
 
 export const FIRST_BATCH = 8
 export const LARGEST_BATCH = 1024

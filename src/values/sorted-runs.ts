@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from 'node:timers/promises'
+import { breathe } from '../timers.js'
 
 /** How many items are merged between two turns of the event loop. */
 const MERGED_AT_ONCE = 16_384

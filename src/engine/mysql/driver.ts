@@ -1,7 +1,7 @@
 import type Mysql from 'mysql2'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { type Driver, loadDriver } from '../server/driver.js'
+import { type Driver, missingDriver } from '../server/driver.js'
 import { parseServerUrl } from '../server/server-url.js'
 import { mysqlConfig } from './config.js'
 import { meaningOf } from './errors.js'
@@ -10,7 +10,7 @@ import { MysqlWire, socketOf } from './wire.js'
 export async function mysqlDriver(text: string, options: EngineOptions): Promise<Driver> {
   const url = parseServerUrl(text)
   const { config: wanted, plain } = mysqlConfig(url, options)
-  const { default: mysql } = await loadDriver('mysql2', () => import('mysql2'))
+  const { default: mysql } = await import('mysql2').catch(missingDriver('mysql2'))
   const connectWith = (config: Mysql.PoolOptions): Promise<MysqlWire> =>
     new Promise((resolve, reject) => {
       const connection = mysql.createConnection(config)

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
 import QuickLRU from 'quick-lru'
 import { hasCode, type StoreError } from '../../errors.js'
+import { performance, sleep } from '../../timers.js'
 import { RESERVED_PREFIX } from '../../values/names.js'
 import { getOrAdd } from '../../values/objects.js'
 import { retrying } from '../retry.js'

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { types as is } from 'node:util'
 import type { QueryResult } from 'kysely'
 import type Mysql from 'mysql2'
 import { StoreError } from '../../errors.js'
@@ -72,7 +73,7 @@ export class MysqlWire implements Wire {
 
   async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
     const values = parameters.map((value) =>
-      value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
+      is.isUint8Array(value) ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
     )
     const [result, fields = []] = await this.#send(
       sql,

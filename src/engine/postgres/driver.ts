@@ -1,7 +1,7 @@
 import type Pg from 'pg'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { type Driver, loadDriver } from '../server/driver.js'
+import { type Driver, missingDriver } from '../server/driver.js'
 import type { ServerUrl } from '../server/server-url.js'
 import { withChannelBinding } from './channel-binding.js'
 import { needsChannelBinding, postgresConfig } from './config.js'
@@ -22,11 +22,13 @@ export async function postgresDriver(
   options: EngineOptions,
 ): Promise<Driver> {
   const config = postgresConfig(url, options)
-  const { default: pg } = await loadDriver('pg', () => import('pg'))
+  const { default: pg } = await import('pg').catch(missingDriver('pg'))
   const Client = needsChannelBinding(url) ? withChannelBinding(pg.Client) : pg.Client
   const pool = new pg.Pool(needsChannelBinding(url) ? { ...config, Client } : config)
   // The pool drops an idle connection that fails. With no listener, the error would end the process.
   pool.on('error', () => {})
+  // A new connection's end can come with the answer to its login, before its wire is there to listen.
+  pool.on('connect', (client) => client.on('error', () => {}))
   const wires = new WeakMap<Pg.PoolClient, PostgresWire>()
   return {
     address: url.address,

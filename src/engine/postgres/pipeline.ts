@@ -1,3 +1,4 @@
+import { types as is } from 'node:util'
 import type Pg from 'pg'
 import type { Parameters } from '../session.js'
 
@@ -66,7 +67,7 @@ export class Pipeline implements Pg.Submittable {
 
 function toWire(value: unknown): string | Buffer | null {
   if (value === null || value === undefined) return null
-  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length)
+  if (is.isUint8Array(value)) return Buffer.from(value.buffer, value.byteOffset, value.length)
   if (!Array.isArray(value)) return String(value)
   return `{${value.map((text) => `"${String(text).replace(/["\\]/g, '\\$&')}"`)}}`
 }

@@ -1,5 +1,6 @@
 import { createHash, randomInt } from 'node:crypto'
 import type { Socket } from 'node:net'
+import { types as is } from 'node:util'
 import type { QueryResult } from 'kysely'
 import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
@@ -79,7 +80,7 @@ export class PostgresWire implements Wire {
 
   async query(text: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
     if (this.#ending) throw this.#ending
-    const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value))
+    const values = parameters.map((value) => (is.isDate(value) ? value.toISOString() : value))
     // The extended protocol takes one statement at a time, as the other engines do.
     const query = { text, values, types: isUsers ? this.#usersTypes : OWN_TYPES, queryMode: 'extended' }
     const send = (): Promise<Pg.QueryResult> => this.client.query(query)

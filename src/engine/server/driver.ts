@@ -88,10 +88,9 @@ export function patience(timeout: number): number {
   return Math.max(timeout, 2000)
 }
 
-export async function loadDriver<Module>(name: string, load: () => Promise<Module>): Promise<Module> {
-  try {
-    return await load()
-  } catch (cause) {
+/** For the `catch` of a driver's import, which also tells a bundler that the driver may be missing. */
+export function missingDriver(name: string): (cause: unknown) => never {
+  return (cause) => {
     if (!/MODULE_NOT_FOUND$/.test(String((cause as { code?: unknown }).code))) throw cause
     throw new StoreError('UNSUPPORTED', `This URL needs the ${name} driver. Run: npm install ${name}`, {
       cause,

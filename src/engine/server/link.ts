@@ -1,5 +1,6 @@
 import type { QueryResult } from 'kysely'
 import { Collision, messageOf, StoreError } from '../../errors.js'
+import { performance } from '../../timers.js'
 import type { Parameters, Session } from '../session.js'
 import { type Driver, MEANINGS, type Statements, type Wire } from './driver.js'
 
@@ -17,7 +18,7 @@ export function translateError(driver: Driver, cause: unknown, isConnecting = fa
   const meaning = driver.meaningOf(cause) ?? (isUntrusted ? MEANINGS.untrusted : MEANINGS.unreachable)
   const [code, advice] = isConnecting && meaning[0] !== 'CONNECTION' ? MEANINGS.unreachable : meaning
   // Where a name has several addresses, Node gathers their errors under an empty message.
-  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
+  const reason = messageOf((cause as AggregateError | undefined)?.errors?.[0] ?? cause)
   const message = `${driver.address}: ${reason.replace(/\.$/, '')}. ${advice}`
   return code === 'CONFLICT' ? new Collision(message, cause) : new StoreError(code, message, { cause })
 }

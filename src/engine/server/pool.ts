@@ -1,4 +1,5 @@
 import { hasCode, type StoreError } from '../../errors.js'
+import { clearTimeout, performance, setTimeout } from '../../timers.js'
 import type { EngineOptions } from '../engine.js'
 import { poolExhausted, Turns } from '../turns.js'
 import { type Driver, MEANINGS, patience, type Wire } from './driver.js'
@@ -12,8 +13,6 @@ const KEPT_AT_HAND_MS = 10
 const QUIET_MS = 100
 /** A statement that takes this long is likely to be waiting for a lock. */
 const STALLED_AFTER_MS = 100
-/** Taken now, so that a test's fake timers cannot keep a connection from the pool. */
-const { setTimeout, clearTimeout } = globalThis
 
 /** Lends a driver's connections, set up and watched. */
 export class Pool {

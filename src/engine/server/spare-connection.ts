@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setTimeout, sleep } from '../../timers.js'
 import type { Link } from './link.js'
 
 const LOOK_EVERY_MS = 25
@@ -38,7 +38,7 @@ export class SpareConnection {
 
   async #serve(): Promise<void> {
     this.#isServing = true
-    const pause = (milliseconds: number): Promise<void> => sleep(milliseconds, undefined, { ref: false })
+    const pause = (milliseconds: number): Promise<void> => sleep(milliseconds, { ref: false })
     while (this.#reads.size > 0) {
       if (!this.isPoolStalled()) await pause(LOOK_EVERY_MS)
       // Where the server allows no further connection, the reads keep their place in the pool's queue.

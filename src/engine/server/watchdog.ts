@@ -1,4 +1,5 @@
 import type { StoreError } from '../../errors.js'
+import { clearInterval, setInterval } from '../../timers.js'
 import type { Link } from './link.js'
 
 interface Watch {

@@ -1,10 +1,9 @@
 import { mkdirSync, realpathSync, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
-import Driver from 'better-sqlite3'
 import { sql } from 'kysely'
 import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
+import { performance, sleep } from '../../timers.js'
 import type { Dialect } from '../dialect.js'
 import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
 import type { Postings } from '../postings.js'
@@ -14,7 +13,9 @@ import type { Tables } from '../tables.js'
 import { busy, Turns } from '../turns.js'
 import { SqliteConnection } from './connection.js'
 import { sqliteDialect } from './dialect.js'
+import type { OpenDriver } from './driver.js'
 import { translateError } from './errors.js'
+import { loadDriver } from './load-driver.js'
 import { LostFileWatch } from './lost-file.js'
 import { openSession } from './open-session.js'
 import { Fts5Postings } from './postings.js'
@@ -27,18 +28,22 @@ const LONGEST_PAUSE_MS = 8
 /** A WAL that a large transaction grew is cut back to this size. */
 const WAL_SIZE_LIMIT = 16 * 1024 * 1024
 
-export function openSqlite(target: string, options: EngineOptions): Engine {
+export async function openSqlite(target: string, options: EngineOptions): Promise<Engine> {
   const path = target === MEMORY ? target : resolve(target)
+  const openDriver = await loadDriver(options.driver)
   try {
     const size = path === MEMORY ? undefined : statSync(path, { throwIfNoEntry: false })?.size
     // SQLite takes a file of one byte for an empty one, and would overwrite it.
     if (size === 1)
-      throw translateError(new Driver.SqliteError('file is not a database', 'SQLITE_NOTADB'), path)
+      throw translateError(
+        Object.assign(new Error('file is not a database'), { code: 'SQLITE_NOTADB' }),
+        path,
+      )
     if (options.readonly && size === undefined) throw new Error('there is no such file')
     // The driver would trim the name, and so open another file.
     if (path !== path.trim()) throw new Error('the name ends in white space')
     if (path !== MEMORY) mkdirSync(dirname(path), { recursive: true })
-    return new SqliteEngine(path, options)
+    return new SqliteEngine(openDriver, path, options)
   } catch (cause) {
     if (cause instanceof StoreError) throw cause
     throw new StoreError('CONNECTION', `Cannot open ${quote(target)}: ${messageOf(cause)}. Check the path.`, {
@@ -75,10 +80,11 @@ class SqliteEngine implements Engine {
   }
 
   constructor(
+    readonly openDriver: OpenDriver,
     readonly path: string,
     readonly options: EngineOptions,
   ) {
-    this.#lastOpened = openSession(path, options)
+    this.#lastOpened = openSession(openDriver, path, options)
     this.tables = new SqliteTables(this.#main.driver)
     this.#lock = new Turns(options.timeout)
     if (path === MEMORY || options.readonly) return
@@ -95,8 +101,9 @@ class SqliteEngine implements Engine {
     return this.#lastOpened
   }
 
-  get handle(): Driver.Database {
-    return this.#main.driver
+  get handle(): unknown {
+    const { driver } = this.#main
+    return driver.handle ?? driver
   }
 
   async adopt(): Promise<void> {
@@ -245,7 +252,7 @@ class SqliteEngine implements Engine {
 
   #openReader(): SqliteSession {
     try {
-      return openSession(this.path, { ...this.options, readonly: true })
+      return openSession(this.openDriver, this.path, { ...this.options, readonly: true })
     } catch (error) {
       throw translateError(error, this.path)
     }

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs'
 import { quote } from '../../errors.js'
+import { clearTimeout, setTimeout } from '../../timers.js'
 
 /** To look at every write would slow each by a twentieth. */
 const LOOK_EVERY_MS = 10

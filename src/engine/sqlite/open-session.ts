@@ -12,27 +12,29 @@ import {
 } from 'node:fs'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import Driver from 'better-sqlite3'
 import type { QueryResult } from 'kysely'
 import { quote, StoreError } from '../../errors.js'
 import type { EngineOptions } from '../engine.js'
 import type { Parameters } from '../session.js'
+import type { DriverOptions, OpenDriver, SqliteDriver } from './driver.js'
 import { SqliteSession } from './session.js'
 
 /** The header's two bytes that are 2 in WAL mode, and otherwise 1. */
 const MODE_OFFSET = 18
 const MOST_TRIES = 5
 
-let isAddonLoaded = false
-
 /** The driver's own wait for a lock would block the event loop, so it is off and the engine polls. */
-export function openSession(path: string, { driver, readonly }: EngineOptions): SqliteSession {
+export function openSession(
+  openDriver: OpenDriver,
+  path: string,
+  { driver, readonly }: EngineOptions,
+): SqliteSession {
   const options = { ...driver, readonly, timeout: 0 }
   if (!readonly || !mustLeaveNoFiles(path) || !isInWalMode(path))
     return new SqliteSession(openDriver(path, options))
   for (let tries = 1; ; tries++) {
     const stamp = stampOf(path)
-    if (stamp !== undefined) return new UnlockedSession(openUnlocked(path, options), path, stamp)
+    if (stamp !== undefined) return new UnlockedSession(openUnlocked(openDriver, path, options), path, stamp)
     const driver = openDriver(path, options)
     if (joinsWriter(driver, path) || tries === MOST_TRIES) return new SqliteSession(driver)
     driver.close()
@@ -41,9 +43,9 @@ export function openSession(path: string, { driver, readonly }: EngineOptions): 
 }
 
 /** The writer whose WAL was seen may have closed since. SQLite then fails, or makes the files anew as this user. */
-function joinsWriter(driver: Driver.Database, path: string): boolean {
+function joinsWriter(driver: SqliteDriver, path: string): boolean {
   try {
-    driver.pragma('schema_version')
+    driver.prepare('pragma schema_version').all([])
     return strayFiles(path).length === 0
   } catch {
     return false
@@ -66,7 +68,7 @@ function strayFiles(path: string): string[] {
  */
 class UnlockedSession extends SqliteSession {
   constructor(
-    driver: Driver.Database,
+    driver: SqliteDriver,
     readonly path: string,
     readonly stamp: string,
   ) {
@@ -141,23 +143,11 @@ function isInWalMode(path: string): boolean {
   }
 }
 
-function openUnlocked(path: string, options: Driver.Options): Driver.Database {
+function openUnlocked(openDriver: OpenDriver, path: string, options: DriverOptions): SqliteDriver {
   try {
     return openDriver(`${pathToFileURL(path)}?immutable=1`, options)
   } catch {
     // The application loaded the driver first, without URIs. A copy in memory does as well.
     return openDriver(readFileSync(path).fill(1, MODE_OFFSET, MODE_OFFSET + 2), options)
-  }
-}
-
-/** The driver takes URIs only if this variable is set as it loads its addon, on first use. */
-function openDriver(source: string | Buffer, options: Driver.Options): Driver.Database {
-  if (isAddonLoaded || process.env.SQLITE_USE_URI !== undefined) return new Driver(source, options)
-  isAddonLoaded = true
-  process.env.SQLITE_USE_URI = '1'
-  try {
-    return new Driver(source, options)
-  } finally {
-    delete process.env.SQLITE_USE_URI
   }
 }

@@ -1,24 +1,22 @@
-import type Driver from 'better-sqlite3'
 import type { QueryResult } from 'kysely'
 import QuickLRU from 'quick-lru'
 import type { PlainObject } from '../../values/objects.js'
 import { narrowed, type Parameters, type Session } from '../session.js'
+import type { SqliteDriver, SqliteStatement } from './driver.js'
 import { translateError } from './errors.js'
 
 const CACHED_STATEMENTS = 500
 /** Bounds the caches in bytes too. The inserts of many rows fit. */
 const LONGEST_KEPT_STATEMENT = 100_000
 
-type Prepared = Driver.Statement<[Parameters]>
-
 /** One of the driver's connections, with its prepared statements. */
 export class SqliteSession implements Session {
   // The driver fixes the form of the results on the statement, so each form has its own cache.
-  readonly #forRows = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
-  readonly #forColumn = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
-  readonly #plain = new QuickLRU<string, Prepared>({ maxSize: CACHED_STATEMENTS })
+  readonly #forRows = new QuickLRU<string, SqliteStatement>({ maxSize: CACHED_STATEMENTS })
+  readonly #forColumn = new QuickLRU<string, SqliteStatement>({ maxSize: CACHED_STATEMENTS })
+  readonly #plain = new QuickLRU<string, SqliteStatement>({ maxSize: CACHED_STATEMENTS })
 
-  constructor(readonly driver: Driver.Database) {}
+  constructor(readonly driver: SqliteDriver) {}
 
   /** Whether it must be opened again to see the file as it is now. */
   get isOutdated(): boolean {
@@ -83,8 +81,8 @@ export class SqliteSession implements Session {
     }
   }
 
-  #prepare(cache: QuickLRU<string, Prepared>, sql: string): Prepared {
-    const statement = this.driver.prepare<[Parameters]>(sql)
+  #prepare(cache: QuickLRU<string, SqliteStatement>, sql: string): SqliteStatement {
+    const statement = this.driver.prepare(sql)
     if (sql.length <= LONGEST_KEPT_STATEMENT) cache.set(sql, statement)
     return statement
   }

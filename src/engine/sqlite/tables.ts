@@ -1,4 +1,3 @@
-import type Driver from 'better-sqlite3'
 import { sql } from 'kysely'
 import { folded, RESERVED_PREFIX } from '../../values/names.js'
 import { DECLARED, typeDeclaredAs } from '../declared-types.js'
@@ -9,6 +8,7 @@ import { alterIndexes, define, idList, indexesFrom } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import type { Alteration, ColumnShape, Retyping, TableChange, TableShape, Tables } from '../tables.js'
 import { sqliteDialect as dialect } from './dialect.js'
+import type { SqliteDriver } from './driver.js'
 
 const COLUMNS_SQL = `
   select m.name, c.name, c.type, c.pk, c.hidden, t.wr, t.strict or t.type <> 'table',
@@ -26,7 +26,7 @@ export class SqliteTables implements Tables {
   readonly holdsAnyType: boolean = true
   readonly replaceInto: string = 'insert or replace into'
 
-  constructor(readonly driver: Driver.Database) {}
+  constructor(readonly driver: SqliteDriver) {}
 
   faultIn(name: string, of: 'table' | 'column'): string | undefined {
     return of === 'table' && /^sqlite_/i.test(name)
@@ -128,13 +128,13 @@ export class SqliteTables implements Tables {
     await session.define(`drop view ${RESERVED_PREFIX}Change__`)
     this.driver.unsafeMode(true)
     try {
-      this.driver.pragma('writable_schema = on')
+      this.driver.prepare('pragma writable_schema = on').run([])
       await session.run(`update sqlite_master set sql = ? ${where}`, [
         `${old.slice(0, from)} ${DECLARED[to]} ${old.slice(end)}`,
         shape.name,
       ])
     } finally {
-      this.driver.pragma('writable_schema = reset')
+      this.driver.prepare('pragma writable_schema = reset').run([])
       this.driver.unsafeMode(false)
     }
   }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { closeSync, constants, existsSync, openSync, readSync, rmSync, writeSync } from 'node:fs'
+import { hrtime } from '../../timers.js'
 
 /** A process that has the lock keeps taking it for this long before it looks for a waiter again. */
 const SLICE_MS = 20
@@ -17,7 +18,7 @@ interface Claim {
 
 /** Milliseconds on the one clock that all of a machine's processes share, and that nobody sets. */
 export const machineTime = (): number => {
-  const [seconds, nanoseconds] = process.hrtime()
+  const [seconds, nanoseconds] = hrtime()
   return seconds * 1e3 + nanoseconds / 1e6
 }
 

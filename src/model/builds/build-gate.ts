@@ -1,9 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Access } from '../../database/call-queue.js'
 import type { Scope } from '../../database/scope.js'
 import type { Transaction } from '../../database/transaction.js'
 import type { MaybePromise } from '../../engine/session.js'
 import { hasCode } from '../../errors.js'
+import { within } from '../../timers.js'
 import { type Declaration, declareTheSame, sameStructure } from '../schema/definition.js'
 import type { PendingDeclarations } from '../schema/pending-declarations.js'
 import type { LayoutCache } from '../storage/layout-cache.js'
@@ -184,18 +184,5 @@ export class BuildGate {
       await held.step(() => job.begun)
       return { done: job.done }
     })
-  }
-}
-
-/** Whether a promise is fulfilled in time. */
-async function within(milliseconds: number, promise: Promise<unknown>): Promise<boolean> {
-  const timer = new AbortController()
-  try {
-    return await Promise.race([
-      promise.then(() => true),
-      sleep(milliseconds, false, { signal: timer.signal }),
-    ])
-  } finally {
-    timer.abort()
   }
 }

@@ -1,7 +1,7 @@
-import { setImmediate as breathe } from 'node:timers/promises'
 import { withPacedCalls } from '../../database/pacing.js'
 import type { Transaction } from '../../database/transaction.js'
 import { hasCode } from '../../errors.js'
+import { breathe, performance } from '../../timers.js'
 import { warnOfMilliseconds, warnOfWeakening } from '../schema/declaration-warnings.js'
 import {
   type Build,
@@ -97,7 +97,7 @@ export class Builder {
         // If that job is soon over, this one may be too.
         const isOver = await Promise.race([
           settled(earlier.done).then(() => true),
-          earlier.begun.then(() => breathe(false)),
+          earlier.begun.then(breathe).then(() => false),
         ])
         if (!isOver) onBegun()
         await settled(earlier.done)

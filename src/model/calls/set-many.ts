@@ -1,14 +1,17 @@
-import { setImmediate as breathe } from 'node:timers/promises'
+import { types as is } from 'node:util'
 import type { Scope } from '../../database/scope.js'
 import type { MaybePromise } from '../../engine/session.js'
 import { describe, StoreError } from '../../errors.js'
+import { breathe } from '../../timers.js'
 import { isFullBatch } from '../../values/batches.js'
 import { checkKey } from '../../values/names.js'
+import { isPlainObject } from '../../values/objects.js'
 import type { Clashes } from '../indexes/side-table.js'
 import type { Captured } from '../storage/document-writes.js'
 import type { ExpiresAt } from '../storage/expiry-table.js'
 import { judgingAtTheEnd, putEntries } from './entry-writes.js'
 import type { ModelContext } from './model-context.js'
+import { readExpiry } from './write-options.js'
 
 /** An array or a Map is captured at once. Anything else is read a batch at a time, inside the transaction. */
 export async function setPairs(
@@ -20,9 +23,16 @@ export async function setPairs(
   const captureValue = context.capturer(scope)
   const capture = (pair: unknown): MaybePromise<Captured> => {
     if (Array.isArray(pair) && pair.length === 2) return captureValue(checkKey(pair[0]), pair[1], expiresAt)
-    throw new StoreError('INVALID_ARGUMENT', `setMany() takes [key, value] pairs, not ${describe(pair)}.`)
+    if (Array.isArray(pair) && pair.length === 3 && (pair[2] === undefined || isPlainObject(pair[2]))) {
+      const own = readExpiry(pair[2], 'a pair of setMany()')
+      return captureValue(checkKey(pair[0]), pair[1], pair[2]?.ttl === undefined ? expiresAt : own)
+    }
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `setMany() takes [key, value] pairs, or [key, value, { ttl }], not ${describe(pair)}.`,
+    )
   }
-  if (Array.isArray(pairs) || pairs instanceof Map) {
+  if (Array.isArray(pairs) || is.isMap(pairs)) {
     let isWaiting = false
     const entries = Array.from(pairs as Iterable<unknown>, (pair) => {
       const entry = capture(pair)

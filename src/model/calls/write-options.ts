@@ -20,7 +20,7 @@ export interface SetOptions extends ExpiryOptions, DeleteOptions {
 }
 
 /** Keeps every expiry time a valid `Date`. */
-const LONGEST_TTL = 8e15
+export const LONGEST_TTL = 8e15
 
 const A_TTL: Rule = {
   accepts: (ttl) => ttl === null || (typeof ttl === 'number' && ttl > 0 && ttl <= LONGEST_TTL),

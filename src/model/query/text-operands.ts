@@ -4,6 +4,7 @@ import type { Session } from '../../engine/session.js'
 import { compile } from '../../engine/statement.js'
 import { quote, warnOnce } from '../../errors.js'
 import type { Test } from '../../search/query.js'
+import { performance } from '../../timers.js'
 import { KIND } from '../../values/sort-key.js'
 import type { IndexedField } from '../indexes/indexed-field.js'
 

@@ -1,3 +1,4 @@
+import { types as is } from 'node:util'
 import { isPlainObject } from '../../values/objects.js'
 import {
   asTagged,
@@ -103,7 +104,7 @@ export const USERS_FORM: Containers<unknown> = {
     Array.isArray(parent) ? parent.with(Number(step), child) : { ...(parent as object), [step]: child },
   mapElements: (value, change) => {
     if (Array.isArray(value)) return value.map(change)
-    return value instanceof Set ? new Set([...value].map(change)) : undefined
+    return is.isSet(value) ? new Set([...value].map(change)) : undefined
   },
 }
 

@@ -1,7 +1,7 @@
-import { setImmediate as breathe } from 'node:timers/promises'
 import type { Transaction } from '../../database/transaction.js'
 import type { Session } from '../../engine/session.js'
 import { inDocument } from '../../errors.js'
+import { breathe } from '../../timers.js'
 import { BatchSizer, chunksOf, isFullBatch } from '../../values/batches.js'
 import { parseStored } from '../../values/decode.js'
 import { type Encoded, stringify } from '../../values/encode.js'

@@ -1,6 +1,6 @@
-import { setImmediate as breathe } from 'node:timers/promises'
 import type { Session } from '../../engine/session.js'
 import type { QueryWord } from '../../text/query-words.js'
+import { breathe } from '../../timers.js'
 import { chunksOf } from '../../values/batches.js'
 import { BEFORE_COUNT, type TextTable } from '../indexes/text-index.js'
 import { Scoreboard, type Scores } from './scoreboard.js'

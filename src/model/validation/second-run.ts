@@ -1,4 +1,4 @@
-import { isDeepStrictEqual as isSame } from 'node:util'
+import { types as is, isDeepStrictEqual as isSame } from 'node:util'
 import { MAX_DEPTH } from '../../values/limits.js'
 import { isPlainObject } from '../../values/objects.js'
 import { ownProperty } from '../../values/patch.js'
@@ -64,7 +64,6 @@ function scalarsIn(value: unknown, other: unknown, depth = 0): unknown[] {
 }
 
 function partsIn(value: unknown): Map<unknown, unknown> | undefined {
-  if (Array.isArray(value) || value instanceof Set || value instanceof Map)
-    return new Map([...value].entries())
+  if (Array.isArray(value) || is.isSet(value) || is.isMap(value)) return new Map([...value].entries())
   return isPlainObject(value) ? new Map(Object.entries(value)) : undefined
 }

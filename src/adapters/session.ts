@@ -1,0 +1,127 @@
+import { EventEmitter } from 'node:events'
+import { hasCode, StoreError } from '../errors.js'
+import { LONGEST_TTL } from '../model/calls/write-options.js'
+import type { Model } from '../model/model.js'
+import { expressSession } from '../on-demand.cjs'
+import { A_STRING, anIntegerFrom, checkOptions } from '../values/arguments.js'
+import type { Untyped } from '../values/objects.js'
+import { LazyModel, type StoreSource } from './lazy-model.js'
+
+export interface SessionStoreOptions {
+  /** The model that holds the sessions. The default is `Session`. */
+  model?: string | undefined
+  /** For a cookie that has no end: the milliseconds that its session lasts after its last use. The default is a day. */
+  ttl?: number | undefined
+}
+
+type Session = Untyped
+type Callback<T = undefined> = (error: Untyped, result?: T) => void
+
+const A_DAY = 86_400_000
+
+/**
+ * A store for express-session and @fastify/session. Each call takes a callback, and also returns a promise.
+ *
+ * @example
+ * app.use(session({ store: new SessionStore('sessions.sqlite'), secret, resave: false, saveUninitialized: false }))
+ */
+export class SessionStore extends EventEmitter {
+  readonly #model: LazyModel<Session>
+  readonly #ttl: number
+
+  constructor(source: StoreSource, options?: SessionStoreOptions) {
+    super()
+    const rules = { model: A_STRING, ttl: anIntegerFrom(1, LONGEST_TTL) }
+    const { model = 'Session', ttl = A_DAY } = checkOptions(options, rules, 'SessionStore')
+    this.#model = new LazyModel(source, model, 'SessionStore')
+    this.#ttl = ttl
+  }
+
+  get(id: string, callback?: Callback<Session | null>): Promise<Session | null> {
+    return this.#call(callback, async (model) => (await model.get(id)) ?? null)
+  }
+
+  set(id: string, session: Session, callback?: Callback): Promise<undefined> {
+    return this.#saving(session, callback, (model, data) => this.#save(model, id, data))
+  }
+
+  /** Saves only the cookie, so it undoes neither another request's changes nor the end of the session. */
+  touch(id: string, session: Session, callback?: Callback): Promise<undefined> {
+    return this.#saving({ cookie: session.cookie }, callback, async (model, { cookie }) => {
+      const entry = await model.getEntry(id)
+      try {
+        if (entry) await this.#save(model, id, { ...entry.value, cookie }, { ifMatch: entry.etag })
+      } catch (error) {
+        // The other request has renewed it, or ended it.
+        if (!hasCode(error, 'CONFLICT')) throw error
+      }
+    })
+  }
+
+  destroy(id: string, callback?: Callback): Promise<undefined> {
+    return this.#call(callback, async (model) => void (await model.delete(id)))
+  }
+
+  /** The sessions that have not expired, each with its `id`. */
+  all(callback?: Callback<Session[]>): Promise<Session[]> {
+    return this.#call(callback, async (model) =>
+      (await model.search().entries()).map(([id, session]) => ({ ...session, id })),
+    )
+  }
+
+  length(callback?: Callback<number>): Promise<number> {
+    return this.#call(callback, (model) => model.search().count())
+  }
+
+  clear(callback?: Callback): Promise<undefined> {
+    return this.#call(callback, async (model) => void (await model.clear()))
+  }
+
+  /** Closes the store, if it was opened here. */
+  close(): Promise<void> {
+    return this.#model.close()
+  }
+
+  // Express expects these three from its own base class, which an application on Fastify does not have.
+  regenerate(request: Untyped, callback: Callback): void {
+    this.#asExpress('regenerate', request, callback)
+  }
+
+  load(id: string, callback: Callback<Session>): void {
+    this.#asExpress('load', id, callback)
+  }
+
+  createSession(request: Untyped, session: Session): Session {
+    return this.#asExpress('createSession', request, session)
+  }
+
+  #asExpress(method: string, ...values: unknown[]): Untyped {
+    const base = expressSession()?.Store.prototype
+    if (base) return base[method]?.apply(this, values)
+    throw new StoreError('UNSUPPORTED', `${method}() needs express-session. Run: npm install express-session`)
+  }
+
+  async #save(model: Model, id: string, data: Session, condition?: { ifMatch: string }): Promise<void> {
+    const ttl = data.cookie?.expires ? Date.parse(data.cookie.expires) - Date.now() : this.#ttl
+    await (ttl > 0
+      ? model.set(id, data, { ttl: Math.min(ttl, LONGEST_TTL), ...condition })
+      : model.delete(id, condition))
+  }
+
+  /** A session is kept as JSON, as every other store keeps it, and as it is at the call. */
+  #saving(
+    session: Session,
+    callback: Callback | undefined,
+    save: (model: Model, data: Session) => Promise<void>,
+  ): Promise<undefined> {
+    const copying = new Promise<Session>((resolve) => resolve([JSON.parse(JSON.stringify(session))]))
+    copying.catch(() => {})
+    return this.#call(callback, async (model) => void (await save(model, (await copying)[0])))
+  }
+
+  #call<T>(callback: Callback<T> | undefined, call: (model: Model) => Promise<T>): Promise<T> {
+    const result = this.#model.use(call)
+    if (callback) result.then((value) => callback(null, value), callback)
+    return result
+  }
+}

@@ -1,0 +1,9 @@
+interface Stemmer {
+  stem(word: string): string
+}
+
+export function porter2(): Stemmer
+export function snowball(): { newStemmer(language: string): Stemmer }
+export function expressSession():
+  | { Store: { prototype: Record<string, (...values: unknown[]) => unknown> } }
+  | undefined
