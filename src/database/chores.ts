@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from '../timers.js'
 import { getOrAdd } from '../values/objects.js'
 
 const REST_MS = 250
@@ -18,6 +19,8 @@ export class Chores {
   request(name: string, work: () => Promise<void>): void {
     const chore = getOrAdd(this.#chores, name, (): Chore => ({}))
     chore.next = work
+    // A script that ends without close() still does it.
+    chore.timer?.ref()
     if (!chore.running) this.#run(name, chore)
   }
 
@@ -37,7 +40,9 @@ export class Chores {
     if (!next) return void this.#chores.delete(name)
     chore.next = undefined
     chore.running = next().then(() => {
-      if (!this.#isFinishing) chore.timer = setTimeout(() => this.#run(name, chore), REST_MS).unref()
+      if (this.#isFinishing) return
+      chore.timer = setTimeout(() => this.#run(name, chore), REST_MS)
+      if (!chore.next) chore.timer.unref()
     })
   }
 }

@@ -24,9 +24,11 @@ import {
   newTarget,
   on,
   open,
+  poolOf,
   range,
   sideTableNames,
   stoppedClock,
+  warnings,
 } from '../support/stores.js'
 
 describe('a feed', () => {
@@ -87,6 +89,7 @@ describe('a feed', () => {
   })
 
   test('reads each value by the types of its time, and through the wrapper and plug-ins', async () => {
+    warnings()
     const { store, model, start } = await loggedModel()
     await model.set('k', { at: 1500 })
     await model.field('at', { isa: 'DateTime' }).migrate('dates', () => ({ at: new Date(1500) }))
@@ -454,4 +457,70 @@ test('a feed that is to reach the present gives CLOSED rather than end early', a
   const feed = model.changes({ after: start, follow: false })
   await store.close()
   await expectCode(feed.next(), 'CLOSED')
+})
+
+describe('in a transaction', () => {
+  test.each([
+    ['its own engine', () => open(undefined, poolOf(1))],
+    ['memory', () => open(':memory:')],
+  ])('cursor() needs no second connection on %s, and can be the first use', async (_, opening) => {
+    const store = await opening()
+    const model = store.model('A').keepChanges({ for: HOUR })
+    for (const key of ['first', 'second']) {
+      const cursor = await store.transaction(async () => {
+        await model.set(key, 1)
+        return model.cursor()
+      })
+      expect(inBrief(await changesSince(model, cursor))).toEqual([`set ${key}`])
+    }
+  })
+
+  test('a feed or a watch that cannot get on gives BUSY', async () => {
+    const store = await open(':memory:', { timeout: 100 })
+    const model = store.model('A').keepChanges({ for: HOUR })
+    const after = await model.cursor()
+    await store.transaction(async () => {
+      for (const items of [model.changes({ after }), model.changes(), model.search().watch()])
+        await expectCode(items.next(), 'BUSY')
+    })
+  })
+})
+
+test('the touches that keep a session alive do not age a cursor', async () => {
+  const advance = stoppedClock()
+  const { store, model } = await loggedModel({ keptMs: 1000 })
+  await model.set('k', 1, { ttl: HOUR })
+  const cursor = await model.cursor()
+  for (const _ of range(5)) {
+    advance(2000)
+    await model.touch('k', { ttl: HOUR })
+  }
+  expect([await changesSince(model, cursor), await loggedRows(store)]).toEqual([[], 2])
+})
+
+test('a shorter time without a new version gives a warning', async () => {
+  const { other } = await loggedModel()
+  const warned = warnings()
+  await other.keepChanges({ for: 2 * HOUR }).cursor()
+  await other.keepChanges({ for: 1000 }).cursor()
+  expect(await warned()).toEqual([expect.stringContaining('keeps changes for 1000 ms')])
+})
+
+test('a read-only feed gets the last changes of a script that ends without close()', async () => {
+  const { target, start } = await loggedModel()
+  await inProcess(
+    `const store = await connect(input); for (let n = 0; n < 20; n++) await store.set('A', n, n)`,
+    target,
+  )
+  expect(await changesSince((await open(target, { readonly: true })).model('A'), start)).toHaveLength(20)
+})
+
+test('large batches go when they are old', async () => {
+  const advance = stoppedClock()
+  const { store, model } = await loggedModel({ keptMs: 1000 })
+  for (const n of range(4)) await model.set(n, 'x'.repeat(n < 3 ? 50_000 : 1))
+  await model.cursor()
+  advance(2000)
+  await model.set('young', 1)
+  await expect.poll(() => loggedRows(store), { timeout: 20_000 }).toBe(3)
 })

@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import { expect, onTestFinished, test } from 'vitest'
 import { key, runs } from '../support/arbitraries.js'
 import { HOUR, loggedModel, nextOf, statementsOf, staysPending } from '../support/feeds.js'
-import { expectCode, open, poolOf, range, stoppedClock, warnings } from '../support/stores.js'
+import { expectCode, gate, on, open, poolOf, range, stoppedClock, warnings } from '../support/stores.js'
 
 const EVENTUALLY = { timeout: 30_000, interval: 10 }
 
@@ -169,4 +169,17 @@ test('a watch fails as its search does, and a table has none', async () => {
   await expectCode(model.search({ n: 1 }).watch().next(), 'NOT_INDEXED', /"n"/)
   await expectCode(() => model.search().watch({ follow: true }), 'INVALID_ARGUMENT')
   await expectCode(() => store.table('t').search().watch(), 'INVALID_QUERY', /table/)
+})
+
+test('watches whose searches are held up do not hold up the others', async () => {
+  const { store, model, other } = await loggedModel()
+  await model.set('held', 0)
+  const release = gate()
+  store.use(on('get', async ({ key }, next) => (key === 'held' ? release.passed.then(next) : next())))
+  const held = range(3).map(() => resultsOf(model.search({ key: 'held' })))
+  const free = resultsOf(model.search({ key: 'free' }))
+  await other.set('free', 1)
+  await expect.poll(() => free.at(-1), { timeout: 4000 }).toEqual([1])
+  release.pass()
+  await expect.poll(() => held, EVENTUALLY).toEqual([[[0]], [[0]], [[0]]])
 })

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { connect } from '../../src/index.js'
 import { newServer } from '../support/own-servers.js'
+import { inProcess } from '../support/processes.js'
 import { newRelay } from '../support/relay.js'
 import { administer, createDatabase, newName, withParts, withQuery } from '../support/servers.js'
 import { expectCode, newTarget, open, range } from '../support/stores.js'
@@ -196,4 +197,30 @@ describe('time limits', () => {
       expect(await store.execute('select 1 as n')).toEqual([{ n: 1 }])
     }
   })
+})
+
+test('a process outlives sessions that are ended just as they begin', async () => {
+  const target = await newTarget()
+  const body = `
+    const store = await connect(input)
+    await store.set('A', 'begun', 1)
+    const end = Date.now() + 2500
+    const repeat = async (work) => { while (Date.now() < end) await work().catch(() => {}) }
+    // The end of a session then arrives together with the answer to its login.
+    setInterval(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20), 5).unref()
+    await Promise.all([0, 1, 2, 3, 4, 5].map((key) => repeat(() => store.model('A').update(key, (n = 0) => n + 1))))
+    return 'alive'`
+  const store = await open(withQuery(target, 'application_name=spared'))
+  let outcome
+  inProcess(body, target)
+    .catch(String)
+    .then((result) => {
+      outcome = result
+    })
+  await expect.poll(() => store.exists('A', 'begun'), { timeout: 30_000 }).toBe(true)
+  const others =
+    "datname = current_database() and application_name <> 'spared' and backend_type = 'client backend'"
+  for (; !outcome; await sleep(30))
+    await store.execute(`select pg_terminate_backend(pid) from pg_stat_activity where ${others}`)
+  expect(outcome).toBe('alive')
 })

@@ -32,6 +32,6 @@ export function statementsOf(store) {
 export async function loggedRows(store) {
   let count = 0
   for (const name of (await sideTableNames(store)).filter((one) => one.includes('_feed')))
-    count += (await store.db.selectFrom(name).select('txn').execute()).length
+    count += (await store.db.selectFrom(name).select('entries').execute()).length
   return count
 }

@@ -231,19 +231,26 @@ export function updateEntry(
   return context.tracker.transaction(scope, update, targetOf(context, [key]))
 }
 
+const CLOCKS_AGREE_MS = 60_000
+
 export function touchEntry(
   context: ModelContext,
   scope: Scope,
   key: string,
   expiresAt: number | undefined,
 ): Promise<boolean> {
+  const isInTransaction = scope.current() !== undefined
   const touch = async (
     transaction: Transaction,
     { documents, expiry, feed }: StorageLayout,
   ): Promise<boolean> => {
-    if (!(await documents.lock(transaction, [key])).has(key)) return false
+    const document = (await documents.lock(transaction, [key])).get(key)
+    if (!document) return false
     await expiry?.record(transaction.session, [{ key, expiresAt }])
-    if (expiry) await feed?.add(transaction, 'touch', [[key]])
+    // A watch finds an end that comes as planned. It could miss one that is brought forward, or put off too late.
+    const before = Number(document[2] ?? Infinity)
+    const isRenewal = (expiresAt ?? Infinity) >= before && before > Date.now() + CLOCKS_AGREE_MS
+    if (expiry && (isInTransaction || !isRenewal)) await feed?.add(transaction, 'touch', [[key]])
     return true
   }
   return context.tracker.write(scope, [key], touch, { expires: expiresAt !== undefined })

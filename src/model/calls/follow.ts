@@ -63,16 +63,18 @@ export async function presentCursor(context: ModelContext, scope: Scope): Promis
 
 /** It comes after this store's earlier writes, and before its later ones. */
 function presentPlace({ tracker }: ModelContext, scope: Scope): Promise<Place> {
-  return tracker.read(scope, EVERY_KEY, async ({ session, layout }) => ({
-    position: await endOf(session, layout, logOf(layout)),
-    owner: await ownerOf(session, layout),
+  return tracker.read(scope, EVERY_KEY, async (reading) => ({
+    position: await endOf(reading, logOf(reading.layout)),
+    owner: await ownerOf(reading.session, reading.layout),
   }))
 }
 
-async function endOf(session: Session, { feedUpkeep }: StorageLayout, log: FeedLog): Promise<FeedPosition> {
-  await feedUpkeep?.number()
-  const { seq, txn } = await log.progress(session)
-  return { logId: log.id, seq, txn, taken: 0 }
+async function endOf({ session, layout, transaction }: Reading, log: FeedLog): Promise<FeedPosition> {
+  const { feedUpkeep, database } = layout
+  if (!transaction) await feedUpkeep?.number()
+  // The log may be the transaction's own, and not yet there for others. An earlier position loses nothing.
+  else if (database.engine.poolSize > 1) await feedUpkeep?.number().catch(() => {})
+  return { logId: log.id, ...(await log.lastCommitted(session, transaction)), taken: 0 }
 }
 
 async function ownerOf(session: Session, { database, model, contents }: StorageLayout): Promise<FeedOwner> {
@@ -89,7 +91,7 @@ export function feedOf(
   { after, follow = true, signal }: ChangesOptions,
 ): AsyncIterableIterator<LoggedChange> {
   const isResumed = after !== undefined && after !== null
-  const present = isResumed ? undefined : scope.callOutside((own) => presentPlace(context, own))
+  const present = isResumed ? undefined : scope.call((own) => presentPlace(context, own))
   present?.catch(() => {})
   // A feed that is to reach the present must not seem to have done so when the store closes.
   const closing = follow && !scope.database.calls.isClosing ? scope.database.closing : undefined
@@ -127,8 +129,7 @@ class Feed {
     let position = start
     const end = this.follows
       ? Infinity
-      : (await this.#read(undefined, ({ session, layout }) => endOf(session, layout, logAt(layout, start))))
-          .seq
+      : (await this.#read(undefined, (reading) => endOf(reading, logAt(reading.layout, start)))).seq
     for (let [mustNumber, hasWaited] = [false, false]; ; ) {
       const [layout, { rows, isLast }] = await this.#pageAfter(position, mustNumber)
       for (const [{ seq, txn }, [type, types, entries, documents]] of rows) {
@@ -156,7 +157,7 @@ class Feed {
         now.logId !== position.logId || now.seq !== position.seq || hasWork(now)
       if (!hasWaited) context.poll.hurry()
       hasWaited = true
-      mustNumber = hasWork(await context.poll.until(context.tracker.layouts, stopped, isNews))
+      mustNumber = hasWork(await context.poll.until(this.scope, context.tracker.layouts, stopped, isNews))
     }
   }
 
@@ -177,7 +178,7 @@ class Feed {
       context,
       () => new Map<string, Promise<[StorageLayout, FeedPage]>>(),
     )
-    return outlasting(this.stopped, () =>
+    return outlasting(scope, this.stopped, () =>
       getOrAdd(reads, name, () => scope.callOutside(read).finally(() => reads.delete(name))),
     )
   }
@@ -185,7 +186,7 @@ class Feed {
   #read<T>(keys: readonly string[] | undefined, reader: (reading: Reading) => Promise<T>): Promise<T> {
     const attempt = (): Promise<T> =>
       this.scope.callOutside((own) => this.context.tracker.read(own, keys, reader))
-    return this.follows ? outlasting(this.stopped, attempt) : attempt()
+    return this.follows ? outlasting(this.scope, this.stopped, attempt) : attempt()
   }
 
   #typedAs(layout: StorageLayout, types: string | null): StorageLayout {

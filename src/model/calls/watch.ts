@@ -3,10 +3,14 @@ import { withPacedCalls } from '../../database/pacing.js'
 import type { Scope } from '../../database/scope.js'
 import type { Query } from '../../search/query.js'
 import { type Result, resultOf } from '../../search/searcher.js'
+import { within } from '../../timers.js'
+import { settled } from '../builds/builder.js'
 import { outlasting } from '../feeds/outages.js'
 import { stoppable } from '../feeds/stoppable.js'
 import { logOf } from './follow.js'
 import type { ModelContext } from './model-context.js'
+
+const LONGEST_TURN_MS = 250
 
 /** A result, and the document that it was read from. */
 export type WithText<Item> = [key: string, item: Item, text: string]
@@ -24,24 +28,27 @@ export function watchOf<Item>(
   return stoppable([signal, calls.isClosing ? undefined : closing], async function* (stopped) {
     const rerun = async (): Promise<WithText<Item>[]> => {
       await reruns.acquire()
-      try {
+      const searching = withPacedCalls(async () => {
         stopped.throwIfAborted()
-        return await withPacedCalls(() => scope.callOutside(search, { callsBack: context.hasGetHandlers }))
-      } finally {
-        reruns.release()
-      }
+        return scope.callOutside(search, { callsBack: context.hasGetHandlers })
+      })
+      // One that waits, as for an index, does not keep the others waiting.
+      const longest = tracker.declarations.list.length > 0 ? 0 : LONGEST_TURN_MS
+      await within(longest, settled(searching))
+      reruns.release()
+      return searching
     }
     const checkLogged = (own: Scope): Promise<unknown> => tracker.read(own, [], ({ layout }) => logOf(layout))
     let [state, digest] = ['', '']
     for (poll.hurry(); ; ) {
       // The look comes first, so a write that the search misses shows in the next.
-      const seen = await poll.until(tracker.layouts, stopped, (now) => now.state !== state)
+      const seen = await poll.until(scope, tracker.layouts, stopped, (now) => now.state !== state)
       if (seen.logId === undefined) {
-        await outlasting(stopped, () => scope.callOutside(checkLogged))
+        await outlasting(scope, stopped, () => scope.callOutside(checkLogged))
         continue
       }
       state = seen.state
-      const found = await outlasting(stopped, rerun)
+      const found = await outlasting(scope, stopped, rerun)
       const before = digest
       digest = digestOf(context, query, found)
       if (digest !== before) yield found.map(([key, item]) => resultOf(query, key, item))

@@ -4,11 +4,12 @@ import { Scope } from '../../database/scope.js'
 import type { Sql } from '../../engine/dialect.js'
 import { Statement, slot } from '../../engine/statement.js'
 import { isTransient } from '../../errors.js'
+import { clearTimeout, performance, setTimeout } from '../../timers.js'
 import { chunksOf } from '../../values/batches.js'
 import { getOrAdd } from '../../values/objects.js'
 import type { LayoutCache } from '../storage/layout-cache.js'
 import type { StorageLayout } from '../storage/storage-layout.js'
-import { LONGEST_PAUSE_MS } from './outages.js'
+import { LONGEST_PAUSE_MS, patienceIn } from './outages.js'
 import { onAbort } from './stoppable.js'
 
 /** The pause between looks doubles from the first to the second, for as long as nothing happens. */
@@ -27,6 +28,7 @@ export interface Sighting {
 
 interface Waiter {
   isNews(sighting: Sighting): boolean
+  waitsOut(error: unknown): boolean
   resolve(sighting: Sighting): void
   reject(error: unknown): void
 }
@@ -50,7 +52,12 @@ export class Poll {
   }
 
   /** Resolves with the first sighting, from a look that begins after now, which is news. */
-  until(layouts: LayoutCache, stopped: AbortSignal, isNews: Waiter['isNews']): Promise<Sighting> {
+  until(
+    scope: Scope,
+    layouts: LayoutCache,
+    stopped: AbortSignal,
+    isNews: Waiter['isNews'],
+  ): Promise<Sighting> {
     let withdraw = (): void => {}
     const waiters = getOrAdd(this.#waiters, layouts, () => new Set<Waiter>())
     return new Promise<Sighting>((resolve, reject) => {
@@ -61,7 +68,12 @@ export class Poll {
           if (this.#waiters.size === 0) this.#cancel()
           settle(outcome)
         }
-      const waiter: Waiter = { isNews, resolve: leaving(resolve), reject: leaving(reject) }
+      const waiter: Waiter = {
+        isNews,
+        waitsOut: patienceIn(scope),
+        resolve: leaving(resolve),
+        reject: leaving(reject),
+      }
       waiters.add(waiter)
       this.#schedule()
       withdraw = onAbort(stopped, () => waiter.reject(stopped.reason))
@@ -106,8 +118,8 @@ export class Poll {
         }
       }
     } catch (error) {
-      if (isTransient(error)) this.#pause = LONGEST_PAUSE_MS / 2
-      else for (const waiter of [...waiters.values()].flat()) waiter.reject(error)
+      this.#pause = LONGEST_PAUSE_MS / 2
+      for (const waiter of [...waiters.values()].flat()) if (!waiter.waitsOut(error)) waiter.reject(error)
     }
     this.#lookedAt = performance.now()
     this.#isLooking = false

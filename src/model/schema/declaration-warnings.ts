@@ -4,7 +4,11 @@ import { type Definition, type Path, sameJson } from './definition.js'
 /** Warns of what only a new version should do, as an old release that restarts does just the same. */
 export function warnOfWeakening(model: string, before: Definition, after: Definition): void {
   if (after.version !== before.version) return
+  const [keptFor = 0, keepsFor = 0] = [before.changes?.for, after.changes?.for]
   const lost = [
+    ...(keepsFor > 0 && keepsFor < keptFor
+      ? [`keeps changes for ${keepsFor} ms in place of ${keptFor}`]
+      : []),
     ...before.indexes
       .filter(
         ({ fields, unique }) =>

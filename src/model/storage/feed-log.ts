@@ -11,6 +11,7 @@ import { getOrAdd } from '../../values/objects.js'
 import { sideTablePrefix } from '../indexes/kinds.js'
 import { needsInflating } from '../schema/conversions.js'
 import { type LoggedEntry, type LoggedType, packed } from './feed-rows.js'
+import { LargeBatches } from './large-batches.js'
 import type { ModelRevision } from './model-revision.js'
 
 /** A row of the log, without its changes. */
@@ -20,6 +21,8 @@ export interface RowHead {
   readonly txn: number
   readonly loggedAt: number
   readonly size: number
+  /** Where its contents are, if they are among the large batches. */
+  readonly largeId: string | null
 }
 
 export type RowBody = [type: LoggedType, types: string | null, entries: string, documents: string]
@@ -29,6 +32,8 @@ export const WRITTEN_COLUMNS: readonly string[] = ['txn', 'size', 'type', 'types
 
 /** A row from further ahead than this was logged by a wrong clock, and must not keep the log from being pruned. */
 const FURTHEST_AHEAD_MS = 86_400_000
+
+const LARGEST_IN_A_ROW = 16_000
 
 let lastTransactionId = randomInt(2 ** 47)
 
@@ -41,6 +46,7 @@ export class FeedLog {
   readonly keptMs: number
   readonly name: string
   readonly outbox: string | undefined
+  readonly large: LargeBatches | undefined
   /** Those by which documents are read, as JSON. Each row has them, since they may have changed when it is read. */
   readonly types: string | null
   readonly #engine: Engine
@@ -60,13 +66,14 @@ export class FeedLog {
     this.keptMs = definition.changes?.for as number
     this.name = `${sideTablePrefix(model)}${this.id}_feed`
     this.outbox = dialect.outbox && `${this.name}_outbox`
+    this.large = dialect.outbox && new LargeBatches(dialect, `${this.name}_large`)
     const types = definition.types.filter(needsInflating)
     this.types = types.length > 0 ? JSON.stringify(types) : null
     this.#insert = RowWriter.into(dialect, this.outbox ?? this.name, ['logged_at', ...WRITTEN_COLUMNS])
   }
 
   get tableNames(): string[] {
-    return this.outbox ? [this.name, this.outbox] : [this.name]
+    return [this.name, this.outbox ?? [], this.large?.name ?? []].flat()
   }
 
   async create({ session }: Transaction): Promise<void> {
@@ -80,6 +87,7 @@ export class FeedLog {
     }
     await define(this.name, `seq ${integer} primary key${outbox ? `, outbox_id ${integer}` : ''}`)
     if (outbox) await define(this.outbox as string, `id ${outbox.serialType} primary key`)
+    if (this.large) await session.define(this.large.createSql())
     await this.#run(session, sql`insert into ${this.#table} (seq, txn, logged_at, size) values (0, 0, 0, 0)`)
     await addDatabaseId(session, this.#dialect)
   }
@@ -91,14 +99,16 @@ export class FeedLog {
   }
 
   /** The transaction must have locked the entries already: that is what keeps each key's changes in order. */
-  add(transaction: Transaction, type: LoggedType, entries: readonly LoggedEntry[]): MaybePromise<unknown> {
+  async add(transaction: Transaction, type: LoggedType, entries: readonly LoggedEntry[]): Promise<void> {
     const now = Date.now()
     const txn = this.#idOf(transaction.root, now)
     const types = type === 'set' ? this.types : null
-    return this.#insert.write(
-      transaction.lateSession,
-      packed(entries).map(([size, listed, documents]) => [now, txn, size, type, types, listed, documents]),
-    )
+    const session = transaction.lateSession
+    for (const [size, ...own] of packed(entries)) {
+      const contents =
+        this.large && size > LARGEST_IN_A_ROW ? [null, await this.large.add(session, ...own)] : own
+      await this.#insert.write(session, [[now, txn, size, type, types, ...contents]])
+    }
   }
 
   /** The number of the last row, and how many wait in the outbox. Their sum grows with each commit. */
@@ -107,26 +117,51 @@ export class FeedLog {
     return sql`(select max(seq) from ${this.#table}), ${waiting}`
   }
 
-  async progress(session: Session): Promise<{ seq: number; txn: number; waiting: number }> {
+  async progress(session: Session): Promise<{ seq: number; waiting: number }> {
+    const [[seq, waiting] = []] = await this.#rows(
+      session,
+      'progress',
+      () => sql`select ${this.progressSql}`,
+      [],
+    )
+    return { seq: Number(seq), waiting: Number(waiting) }
+  }
+
+  /** With one writer, a transaction sees its own rows after it. */
+  async lastCommitted(
+    session: Session,
+    transaction: Transaction | undefined,
+  ): Promise<{ seq: number; txn: number }> {
+    const own = transaction?.root.feedNumbers?.get(this.name) ?? -1
     const query = (): SqlQuery =>
-      sql`select ${this.progressSql}, (select txn from ${this.#table} order by seq desc limit 1)`
-    const [[seq, waiting, txn] = []] = await this.#rows(session, 'progress', query, [])
-    return { seq: Number(seq), txn: Number(txn), waiting: Number(waiting) }
+      sql`select seq, txn from ${this.#table} where txn <> ${slot(0)} order by seq desc limit 1`
+    const [[seq, txn] = []] = await this.#rows(session, 'last', query, [own])
+    return { seq: Number(seq), txn: Number(txn) }
   }
 
   async heads(session: Session, from: number, count: number): Promise<RowHead[]> {
+    const largeId = this.large ? sql`case when entries is null then documents end` : sql`null`
     const query = (): SqlQuery =>
-      sql`select seq, txn, logged_at, size from ${this.#table} where seq >= ${slot(0)} order by seq limit ${sql.lit(count)}`
+      sql`select seq, txn, logged_at, size, ${largeId} from ${this.#table} where seq >= ${slot(0)} order by seq limit ${sql.lit(count)}`
     return (await this.#rows(session, `heads ${count}`, query, [from])).map((row) => {
       const [seq, txn, loggedAt, size] = row.map(Number) as [number, number, number, number]
-      return { seq, txn, loggedAt, size }
+      return { seq, txn, loggedAt, size, largeId: row[4] as string | null }
     })
   }
 
+  /** Leaves out those that have been pruned. */
   async bodies(session: Session, from: number, to: number): Promise<RowBody[]> {
     const query = (): SqlQuery =>
       sql`select type, types, entries, documents from ${this.#table} where seq between ${slot(0)} and ${slot(1)} order by seq`
-    return (await this.#rows(session, 'bodies', query, [from, to])) as RowBody[]
+    const bodies: RowBody[] = []
+    for (const [type, types, ...own] of (await this.#rows(session, 'bodies', query, [
+      from,
+      to,
+    ])) as RowBody[]) {
+      const contents = own[0] === null ? await this.large?.read(session, own[1]) : own
+      if (contents) bodies.push([type, types, ...contents])
+    }
+    return bodies
   }
 
   /** The times of logging that make a row, and all after it, too young to go. */
@@ -152,19 +187,19 @@ export class FeedLog {
     return getOrAdd(root.feedNumbers, this.name, () => {
       const txn = ++lastTransactionId
       root.afterwards((kept) => (kept === false ? undefined : this.onCommit()))
-      if (!this.outbox) root.beforeCommit((session) => this.#restamp(session, txn, now))
+      if (!this.outbox) root.beforeCommit((session) => this.#restamp(session, root, now))
       return txn
     })
   }
 
   /** Changes are kept from their commit on. The first row of a slow transaction keeps all the rest. */
-  async #restamp(session: Session, txn: number, since: number): Promise<void> {
+  async #restamp(session: Session, root: Transaction, since: number): Promise<void> {
     const now = Date.now()
     if (now - since <= this.keptMs / 10) return
     // The transaction may have gone on to end the log.
     if (!(await this.exists(session))) return
-    const before = sql`select seq from ${this.#table} where txn <> ${txn} order by seq desc limit 1`
-    await this.#run(session, sql`update ${this.#table} set logged_at = ${now} where seq = (${before}) + 1`)
+    const { seq } = await this.lastCommitted(session, root)
+    await this.#run(session, sql`update ${this.#table} set logged_at = ${now} where seq = ${seq + 1}`)
   }
 
   #rows(session: Session, name: string, query: () => SqlQuery, values: number[]): MaybePromise<unknown[][]> {

@@ -1,11 +1,11 @@
-import { setImmediate as breathe } from 'node:timers/promises'
 import { sql } from 'kysely'
 import type { Database } from '../../database/database.js'
 import type { Outbox } from '../../engine/dialect.js'
 import { retrying } from '../../engine/retry.js'
 import { type SqlQuery, Statement, slot } from '../../engine/statement.js'
 import { hasCode, isTransient } from '../../errors.js'
-import { type FeedLog, WRITTEN_COLUMNS } from './feed-log.js'
+import { breathe, performance } from '../../timers.js'
+import { type FeedLog, type RowHead, WRITTEN_COLUMNS } from './feed-log.js'
 import type { ModelRevision } from './model-revision.js'
 
 const REFUSAL_HOLDS_MS = 5000
@@ -17,7 +17,6 @@ export class FeedUpkeep {
   #statements: Record<'number' | 'prune', Statement[]> | undefined
   #numbering: Promise<unknown> = Promise.resolve()
   #nextNumbering: Promise<void> | undefined
-
   #refusedAt = -Infinity
   readonly database: Database
 
@@ -82,20 +81,26 @@ export class FeedUpkeep {
         return at < 2 || characters <= MOST_CHARACTERS_PRUNED
       })
       // The last one stays, as a reader who has missed nothing has its cursor there.
-      await this.#change('prune', batch.at(-1)?.seq as number)
-      if (database.calls.isClosing || (kept >= 0 && batch.length === old.length)) return
+      const { seq } = batch.pop() as RowHead
+      await this.#change(
+        'prune',
+        seq,
+        batch.flatMap(({ largeId }) => largeId ?? []),
+      )
+      if (database.calls.isClosing || (kept >= 0 && seq === old.at(-1)?.seq)) return
       await breathe()
     }
   }
 
   /** A server gets the statements with their commit, so a busy event loop cannot keep row 0 locked. */
-  #change(what: 'number' | 'prune', seq: number): Promise<void> {
+  #change(what: 'number' | 'prune', seq: number, largeIds: readonly string[] = []): Promise<void> {
     this.#statements ??= this.#compile()
     const statements = this.#statements[what]
     return retrying(async () =>
       (await this.database.begin(undefined, {})).complete(async ({ lateSession }) => {
         const values = [seq, Date.now()]
         for (const statement of statements) await lateSession.run(statement.sql, statement.bind(values))
+        await this.log.large?.remove(lateSession, largeIds)
       }),
     )
   }
