@@ -13,6 +13,8 @@ const project = (name, engine, folders, { env = {}, ...more } = {}) => ({
     env: { TEST_ENGINE: engine, TZ: 'Pacific/Chatham', ...env },
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    // Bun marks every module as transpiled, which would make Vitest take zod's default export for the whole.
+    deps: { interopDefault: !process.versions.bun },
     ...more,
   },
 })

@@ -99,9 +99,12 @@ export class KeyvStore extends EventEmitter {
     return this.#model.use((model) => model.delete(storedKey(key)))
   }
 
-  /** Whether every key existed, as Keyv has it for a store without this call. */
-  async deleteMany(keys: string[]): Promise<boolean> {
-    return (await this.#model.use((model) => model.deleteMany(keys.map(storedKey)))) === new Set(keys).size
+  /** Keyv 5 wants to know whether every key existed, and Keyv 6 whether each did. The deletes share their commits. */
+  async deleteMany(keys: string[]): Promise<Untyped> {
+    const existed = await this.#model.use((model) =>
+      Promise.all(keys.map((key) => model.delete(storedKey(key)))),
+    )
+    return 'namespace' in this ? existed.every(Boolean) : existed
   }
 
   /** Deletes the namespace's entries, or without one all. */

@@ -114,9 +114,13 @@ export class SessionStore extends EventEmitter {
     callback: Callback | undefined,
     save: (model: Model, data: Session) => Promise<void>,
   ): Promise<undefined> {
-    const copying = new Promise<Session>((resolve) => resolve([JSON.parse(JSON.stringify(session))]))
-    copying.catch(() => {})
-    return this.#call(callback, async (model) => void (await save(model, (await copying)[0])))
+    let data: Session
+    try {
+      data = JSON.parse(JSON.stringify(session))
+    } catch (error) {
+      return this.#call(callback, () => Promise.reject(error))
+    }
+    return this.#call(callback, async (model) => void (await save(model, data)))
   }
 
   #call<T>(callback: Callback<T> | undefined, call: (model: Model) => Promise<T>): Promise<T> {

@@ -4,11 +4,12 @@ import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
+import { typeScript } from '../support/processes.js'
 import { newTarget, open, projectPath } from '../support/stores.js'
 
 test('the accounts service validates, keeps addresses unique, pages, and ends logins', async () => {
   const target = await newTarget()
-  const child = spawn(process.execPath, ['--import', 'tsx', 'examples/accounts/server.ts', target], {
+  const child = spawn(process.execPath, [...typeScript('examples/accounts/server.ts'), target], {
     cwd: projectPath('.'),
     env: { ...process.env, PORT: '0' },
     stdio: ['ignore', 'pipe', 'inherit'],
@@ -69,7 +70,7 @@ test('the scraper goes on where it stopped', async () => {
     (
       await promisify(execFile)(
         process.execPath,
-        ['--import', 'tsx', 'examples/scraper/scrape.ts', target, ...more],
+        [...typeScript('examples/scraper/scrape.ts'), target, ...more],
         { cwd: projectPath('.') },
       )
     ).stdout
@@ -85,7 +86,7 @@ test('the scraper goes on where it stopped', async () => {
 test('the live list shows what another process writes, and its server stops cleanly', async () => {
   const target = await newTarget()
   const options = { cwd: projectPath('.'), env: { ...process.env, PORT: '0' } }
-  const server = spawn(process.execPath, ['--import', 'tsx', 'examples/live/server.ts', target], options)
+  const server = spawn(process.execPath, [...typeScript('examples/live/server.ts'), target], options)
   onTestFinished(() => void server.kill())
   const origin = String(await once(server.stdout, 'data')).trim()
   expect(await (await fetch(origin)).text()).toContain('EventSource')
@@ -96,7 +97,7 @@ test('the live list shows what another process writes, and its server stops clea
   const write = (...words) =>
     promisify(execFile)(
       process.execPath,
-      ['--import', 'tsx', 'examples/live/tasks.ts', ...words, target],
+      [...typeScript('examples/live/tasks.ts'), ...words, target],
       options,
     )
 

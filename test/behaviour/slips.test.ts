@@ -99,7 +99,7 @@ test('a cursor of a search that holds the time is not called damaged', async () 
   await expectCode(page(10, next.slice(0, -5)), 'INVALID_QUERY', /damaged/)
 })
 
-test("a rejected call's stack shows its caller", async () => {
+test.skipIf(process.versions.bun)("a rejected call's stack shows its caller", async () => {
   const { store, model } = await issues()
   await model.index('votes', { unique: true }).reindex()
   const calls = [

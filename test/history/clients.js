@@ -5,7 +5,10 @@ import { orderedBurst } from './bursts.js'
 import { COUNTERS, ITEMS } from './items.js'
 
 const { target, options, seed, name, clients, milliseconds } = JSON.parse(process.argv[2])
-const now = () => Number(process.hrtime.bigint() / 1000n) / 1000
+/** Bun and Deno have no clock that processes share, but the time of day at their start, which is less exact. */
+const CLOCK_ERROR = process.versions.bun || process.versions.deno ? 25 : 0
+const now = () =>
+  CLOCK_ERROR ? performance.timeOrigin + performance.now() : Number(process.hrtime.bigint() / 1000n) / 1000
 
 function newRandom(seed) {
   let state = seed
@@ -101,11 +104,11 @@ async function runClient(store, id, end) {
   const events = []
   while (now() < end) {
     const kind = random.pick([...Object.keys(OPERATIONS), 'read, then write'])
-    const event = { client: `${name}.${id}`, kind, start: now() }
+    const event = { client: `${name}.${id}`, kind, start: now() - CLOCK_ERROR }
     await OPERATIONS[kind](store, random, event).catch((error) => {
       event.error = { code: error.code, message: error.message }
     })
-    events.push({ ...event, end: now() })
+    events.push({ ...event, end: now() + CLOCK_ERROR })
     // SQLite answers without a turn of the event loop, in which the other clients' timers would fire.
     await new Promise(setImmediate)
   }

@@ -1,21 +1,11 @@
-import { execFile } from 'node:child_process'
 import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { promisify } from 'node:util'
-import { expect, test } from 'vitest'
+import { expect, inject, test } from 'vitest'
 import { newFolder, projectPath } from '../support/stores.js'
+import { installTarball, root, run, tool } from './commands.js'
 
-async function run(cwd, command, ...args) {
-  try {
-    return (await promisify(execFile)(command, args, { cwd })).stdout
-  } catch (error) {
-    throw new Error(`${error.message}\n${error.stdout}`)
-  }
-}
-
-const root = projectPath('.')
-const tool = (name) => projectPath(`node_modules/.bin/${name}`)
+const tarball = inject('tarball')
 
 const PROGRAM = `
   import { connect, type Store } from 'dbix-nosql'
@@ -25,11 +15,6 @@ const PROGRAM = `
   console.log((await store.search('Artist', { genre: 'rock' }).keys()).join())
   await exportFile(store.model('Artist'), 'artists.csv')
   await store.close()`
-
-async function pack() {
-  const folder = newFolder()
-  return join(folder, (await run(root, 'npm', 'pack', '--silent', '--pack-destination', folder)).trim())
-}
 
 /** Installs the package in a new project, and runs a strictly compiled program there. */
 async function expectUsable(install) {
@@ -46,18 +31,12 @@ async function expectUsable(install) {
 }
 
 test('publint and Are the Types Wrong accept the tarball', async () => {
-  const tarball = await pack()
   expect(await run(root, tool('publint'), '--strict', tarball)).toMatch(/All good/)
-  await run(root, tool('attw'), '--profile', 'esm-only', tarball)
+  await run(root, tool('attw'), tarball)
 })
 
 test('it installs from a tarball', async () => {
-  const project = await expectUsable(async (project) => {
-    // The addon that is already built saves minutes of compiling. The git test does a plain install.
-    await run(project, 'npm', 'install', '--ignore-scripts', await pack())
-    const addon = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node'
-    cpSync(projectPath(addon), join(project, addon))
-  })
+  const project = await expectUsable((project) => installTarball(project, tarball))
   // The drivers are optional, so they are missing here, and nothing is contacted.
   for (const [scheme, driver] of [
     ['postgres', 'pg'],
@@ -91,6 +70,6 @@ test('it installs from a git URL', async () => {
   await expectUsable((project) => run(project, 'npm', 'install', `git+${pathToFileURL(repository)}`))
 })
 
-test('the lock file names no registry', () => {
-  expect(readFileSync(projectPath('package-lock.json'), 'utf8')).not.toContain('"resolved"')
+test.each(['.', 'test/package/hosts'])('the lock file in %s names no registry', (folder) => {
+  expect(readFileSync(projectPath(`${folder}/package-lock.json`), 'utf8')).not.toContain('"resolved"')
 })

@@ -1,4 +1,12 @@
 import { defineConfig } from 'vitest/config'
 
-// An install may compile better-sqlite3.
-export default defineConfig({ test: { include: ['test/package/*.test.ts'], testTimeout: 1_200_000 } })
+export default defineConfig({
+  test: {
+    include: ['test/package/*.test.ts'],
+    globalSetup: 'test/package/setup.ts',
+    // Packing builds dist/ anew, which the other files use.
+    fileParallelism: false,
+    // An install may compile better-sqlite3.
+    testTimeout: 1_200_000,
+  },
+})

@@ -6,8 +6,12 @@ import { projectPath } from './stores.js'
 const COMMIT = '1da75d1'
 const cwd = projectPath('.')
 
-/** A shallow clone lacks it. */
-export const hasFirstRelease = spawnSync('git', ['cat-file', '-e', COMMIT], { cwd }).status === 0
+/** A shallow clone lacks it, and it needs better-sqlite3. */
+export const hasFirstRelease =
+  spawnSync('git', ['cat-file', '-e', COMMIT], { cwd }).status === 0 &&
+  (await import('better-sqlite3')
+    .then(({ default: Database }) => Boolean(new Database(':memory:').close()))
+    .catch(() => false))
 
 /** The package as it was first released, built from this repository's history. */
 export function firstRelease() {

@@ -2,21 +2,29 @@ import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import { projectPath, range } from './stores.js'
 
-/** The arguments for a Node process that runs `body`, with the built package's `connect` and `input` in scope. */
+export const isNode = !process.versions.bun && !process.versions.deno
+
+/** The arguments for a process that runs `body`, with the built package's `connect` and `input` in scope. */
 export function programArguments(body, input) {
   const code = `
     import { connect } from 'dbix-nosql'
-    const input = JSON.parse(process.argv[1])
+    const input = JSON.parse(process.argv.at(-1))
     console.log(JSON.stringify((await (async () => { ${body} })()) ?? null))`
-  return ['--input-type=module', '-e', code, JSON.stringify(input)]
+  return [...(process.versions.deno ? ['eval'] : ['--input-type=module', '-e']), code, JSON.stringify(input)]
 }
+
+/** The arguments that run a TypeScript file. */
+export const typeScript = (path) =>
+  process.versions.deno
+    ? ['run', '--allow-all', '--sloppy-imports', path]
+    : [...(isNode ? ['--import', 'tsx'] : []), path]
 
 /** Runs `body` in a real process, and gives back what it returns. */
 export async function inProcess(body, input, flags = []) {
   const options = { cwd: projectPath('.'), maxBuffer: 2 ** 28 }
   const { stdout } = await promisify(execFile)(
     process.execPath,
-    [...flags, ...programArguments(body, input)],
+    [...(isNode ? flags : []), ...programArguments(body, input)],
     options,
   )
   return JSON.parse(stdout)

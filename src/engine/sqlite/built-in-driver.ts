@@ -1,8 +1,10 @@
-import { type BuiltInDatabase, BuiltInStatement, withCode } from './built-in-statement.js'
+import { coded, withCode } from './built-in-errors.js'
+import { type BuiltInDatabase, BuiltInStatement } from './built-in-statement.js'
 import type { DriverOptions, OpenDriver, SqliteDriver, SqliteStatement } from './driver.js'
 
 interface BuiltInModule {
   DatabaseSync: new (path: string, options: object) => BuiltInDatabase
+  backup(database: BuiltInDatabase, path: string): Promise<unknown>
 }
 
 /** As better-sqlite3 has it, in KiB. */
@@ -40,14 +42,14 @@ class BuiltInDriver implements SqliteDriver {
   readonly name: string
 
   constructor(
-    { DatabaseSync }: BuiltInModule,
+    readonly sqlite: BuiltInModule,
     source: string | Buffer,
     { readonly = false, ...options }: DriverOptions,
     readonly isCutting: boolean,
   ) {
     if (typeof source !== 'string') throw new Error('node:sqlite can read this file only through a URI')
     this.name = source
-    this.handle = withCode(() => new DatabaseSync(source, { ...options, readOnly: readonly }))
+    this.handle = withCode(() => new sqlite.DatabaseSync(source, { ...options, readOnly: readonly }))
     try {
       this.handle.exec(`pragma cache_size = -${CACHE_SIZE}`)
     } catch {
@@ -71,15 +73,11 @@ class BuiltInDriver implements SqliteDriver {
     this.handle.enableDefensive?.(!isOn)
   }
 
-  /** The module's own backup would use the connection from another thread. This one statement is a snapshot too. */
-  async backup(path: string): Promise<unknown> {
-    const { inTransaction } = this
-    if (inTransaction) this.prepare('commit').run([])
-    try {
-      return this.prepare('vacuum into ?').run([path])
-    } finally {
-      if (inTransaction) this.prepare('begin').run([])
-    }
+  backup(path: string): Promise<unknown> {
+    return this.sqlite.backup(this.handle, path).then(
+      () => true,
+      (error) => Promise.reject(coded(error)),
+    )
   }
 
   close(): void {

@@ -4,6 +4,7 @@ import { describe, messageOf } from '../../errors.js'
 import { type PlainObject, setOwn } from '../../values/objects.js'
 import type { Parameters } from '../session.js'
 import { tokensOf } from '../sql-tokens.js'
+import { withCode } from './built-in-errors.js'
 import { sqliteDialect } from './dialect.js'
 import type { SqliteStatement } from './driver.js'
 
@@ -27,40 +28,6 @@ interface Prepared {
   run(...parameters: Parameters): { changes: bigint; lastInsertRowid: bigint }
 }
 
-/** SQLite's result codes that have a meaning for the store. An extended one has its primary one as its low byte. */
-const CODES: Record<number, string> = {
-  3: 'PERM',
-  5: 'BUSY',
-  6: 'LOCKED',
-  7: 'NOMEM',
-  8: 'READONLY',
-  10: 'IOERR',
-  11: 'CORRUPT',
-  13: 'FULL',
-  14: 'CANTOPEN',
-  15: 'PROTOCOL',
-  18: 'TOOBIG',
-  26: 'NOTADB',
-  264: 'READONLY_RECOVERY',
-  520: 'READONLY_CANTLOCK',
-  776: 'READONLY_ROLLBACK',
-  1288: 'READONLY_CANTINIT',
-  1544: 'READONLY_DIRECTORY',
-  1555: 'CONSTRAINT_PRIMARYKEY',
-  2067: 'CONSTRAINT_UNIQUE',
-}
-
-/** Gives a failure the `code` that better-sqlite3 would. */
-export function withCode<T>(work: () => T): T {
-  try {
-    return work()
-  } catch (error) {
-    const { errcode = 0 } = error as { errcode?: number }
-    const name = CODES[errcode] ?? CODES[errcode & 0xff]
-    throw name ? Object.defineProperty(error, 'code', { value: `SQLITE_${name}`, enumerable: true }) : error
-  }
-}
-
 /** Leads the bytes of a text that has a NUL, where the driver would cut it. */
 const TEXT_MARK = randomBytes(16)
 
@@ -70,6 +37,7 @@ export class BuiltInStatement implements SqliteStatement {
   #form: 'object' | 'array' | 'cell' = 'object'
   #hasBigInts = false
   #tokens: string[] | undefined
+  #placeholders: number | undefined
 
   constructor(
     readonly database: BuiltInDatabase,
@@ -113,7 +81,7 @@ export class BuiltInStatement implements SqliteStatement {
   }
 
   all(parameters: Parameters): unknown[] {
-    checkBindable(parameters)
+    this.#checkBindable(parameters)
     if (this.#form === 'object') return withCode(() => this.#objects(parameters))
     const rows = withCode(() => this.#arrays(this.#prepared, parameters))
     return this.#form === 'cell' ? rows.map(([cell]) => cell) : rows
@@ -124,7 +92,7 @@ export class BuiltInStatement implements SqliteStatement {
   }
 
   run(parameters: Parameters): { changes: number; lastInsertRowid: bigint } {
-    checkBindable(parameters)
+    this.#checkBindable(parameters)
     this.#prepared.setReadBigInts(true)
     const { changes, lastInsertRowid } = withCode(() => this.#prepared.run(...parameters))
     return { changes: Number(changes), lastInsertRowid }
@@ -174,6 +142,17 @@ export class BuiltInStatement implements SqliteStatement {
     return rows
   }
 
+  /** The driver would bind nulls for too few, and for a first object, which it takes for named parameters. */
+  #checkBindable(parameters: Parameters): void {
+    this.#placeholders ??= this.#words.filter((word) => word === '?').length
+    if (parameters.length < this.#placeholders) throw new RangeError('The SQL was given too few parameters')
+    for (const value of parameters) {
+      if (typeof value === 'object' ? value === null || is.isUint8Array(value) : typeof value !== 'boolean')
+        continue
+      throw new TypeError(`SQLite takes only numbers, text, bytes and null, not ${describe(value)}`)
+    }
+  }
+
   #prepare(sql: string): Prepared {
     const prepared = withCode(() => this.database.prepare(sql))
     prepared.setReturnArrays(true)
@@ -190,15 +169,6 @@ export class BuiltInStatement implements SqliteStatement {
   #hasStatement(sql: string): boolean {
     for (const { text } of tokensOf(sql, sqliteDialect.lexicalRules)) if (text !== ';') return true
     return false
-  }
-}
-
-/** The driver would take a first object for named parameters, and so bind nulls. */
-function checkBindable(parameters: Parameters): void {
-  for (const value of parameters) {
-    if (typeof value === 'object' ? value === null || is.isUint8Array(value) : typeof value !== 'boolean')
-      continue
-    throw new TypeError(`SQLite takes only numbers, text, bytes and null, not ${describe(value)}`)
   }
 }
 

@@ -128,8 +128,9 @@ class SqliteEngine implements Engine {
 
   async begin({ snapshot, inKeptTurn }: BeginOptions = {}): Promise<Connection> {
     if (snapshot && this.path !== MEMORY) return this.#snapshot()
-    // A deferred transaction could fail, without waiting, on its first write.
-    const begin = (): unknown => this.#main.run(this.options.readonly ? 'begin' : 'begin immediate', [])
+    // A deferred transaction could fail, without waiting, on its first write. No backup can read an immediate one.
+    const begin = (): unknown =>
+      this.#main.run(this.options.readonly || snapshot ? 'begin' : 'begin immediate', [])
     await (inKeptTurn ? this.#poll(begin, performance.now() + this.options.timeout) : this.#lockAnd(begin))
     return new SqliteConnection(this.#lastOpened, () => {
       if (!this.#isTurnKept) this.#lock.release()

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { closeSync, constants, existsSync, openSync, readSync, rmSync, writeSync } from 'node:fs'
-import { hrtime } from '../../timers.js'
+import { hrtime, performance } from '../../timers.js'
 
 /** A process that has the lock keeps taking it for this long before it looks for a waiter again. */
 const SLICE_MS = 20
@@ -9,6 +9,7 @@ const CLAIM_AFTER_MS = 10
 /** A waiter that has not written for this long has died, or is too busy to take its turn. */
 const STALE_MS = 150
 const LINE_LENGTH = 64
+const HAS_OWN_CLOCK = Boolean(process.versions.bun ?? process.versions.deno)
 
 interface Claim {
   readonly id: string
@@ -18,6 +19,8 @@ interface Claim {
 
 /** Milliseconds on the one clock that all of a machine's processes share, and that nobody sets. */
 export const machineTime = (): number => {
+  // Bun and Deno count from the start of the process, so the time of day has to serve.
+  if (HAS_OWN_CLOCK) return performance.timeOrigin + performance.now()
   const [seconds, nanoseconds] = hrtime()
   return seconds * 1e3 + nanoseconds / 1e6
 }

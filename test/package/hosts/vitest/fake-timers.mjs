@@ -1,0 +1,3 @@
+import { vi } from 'vitest'
+
+vi.useFakeTimers(JSON.parse(process.env.FAKE_TIMERS))
