@@ -14,6 +14,7 @@ const PARTS = [
   'scans',
   'text',
   'feeds',
+  'start',
 ]
 const asked = process.argv.slice(2)
 const unknown = asked.find((name) => !PARTS.includes(name))

@@ -12,8 +12,12 @@ const ENTRIES = {
   'adapters/keyv': 'src/adapters/keyv.ts',
   'adapters/session': 'src/adapters/session.ts',
 }
-/** They have no CommonJS form, so they are built in, each with its licence. */
-const INLINED = { 'quick-lru': 'license', uuid: 'LICENSE.md' }
+/** Built in, each with its licence. Two have no CommonJS form, and the third is slow to find in its package. */
+const INLINED = {
+  'quick-lru': 'quick-lru/license',
+  uuid: 'uuid/LICENSE.md',
+  'date-fns/parseISO': 'date-fns/LICENSE.md',
+}
 
 const isExternal = (id) =>
   id.endsWith('.cjs') || (/^[@a-z]/.test(id) && !id.startsWith('src/') && !isAbsolute(id) && !(id in INLINED))
@@ -48,6 +52,6 @@ for (const folder of ['dist', 'dist/cjs']) cpSync('src/on-demand.cjs', `${folder
 cpSync('dist/types', 'dist/cjs/types', { recursive: true })
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n')
 const notices = Object.entries(INLINED).map(
-  ([name, file]) => `${name}\n\n${readFileSync(`node_modules/${name}/${file}`)}`,
+  ([name, file]) => `${name}\n\n${readFileSync(`node_modules/${file}`)}`,
 )
 writeFileSync('dist/THIRD-PARTY-LICENSES.txt', notices.join('\n\n'))

@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto'
 import { type FileHandle, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { deserialize, serialize } from 'node:v8'
 
 /** Keeps batches on disk until they are read back. The file has no name, so even a killed process leaves none. */
 export class Spool<Batch> {
@@ -15,7 +14,7 @@ export class Spool<Batch> {
       this.#file = await open(path, 'wx+', 0o600)
       await rm(path)
     }
-    const bytes = serialize(batch)
+    const bytes = (await import('node:v8')).serialize(batch)
     await this.#file.appendFile(bytes)
     this.#sizes.push(bytes.length)
   }
@@ -27,7 +26,7 @@ export class Spool<Batch> {
       await this.#file?.read(bytes, 0, size, position)
       position += size
       // JSON.parse would take longer, as it looks up every short string among those that it has met.
-      yield deserialize(bytes)
+      yield (await import('node:v8')).deserialize(bytes)
     }
   }
 

@@ -1,3 +1,5 @@
+import { lazyPattern } from './lazy-pattern.js'
+
 /** Which differences between texts an index overlooks. Those that it heeds are left out. */
 export interface Folding {
   readonly ignoreCase?: true | undefined
@@ -6,9 +8,14 @@ export interface Folding {
 
 const NOT_ASCII = /[^\0-\x7f]/
 /** Those of Latin, Greek and Cyrillic, and the points of Hebrew and Arabic. Other scripts' marks spell the word, as does that of й. */
-const ACCENTS =
-  /(?<=\p{L})(?!(?<=[иИ])\u0306)(?:(?=\p{Mn})(?:[\u0300-\u036f]|[\u0591-\u05c7]|[\u064b-\u0670]|[\u1ab0-\u1aff]|[\u1dc0-\u1dff])){1,100}/gu
-const MANY_MARKS = /(?:(?!\u034f)[\p{M}\uff9e\uff9f]){30}(?=[\p{M}\uff9e\uff9f])(?!\u034f)/gu
+const ACCENTS = lazyPattern(
+  String.raw`(?<=\p{L})(?!(?<=[иИ])\u0306)(?:(?=\p{Mn})(?:[\u0300-\u036f]|[\u0591-\u05c7]|[\u064b-\u0670]|[\u1ab0-\u1aff]|[\u1dc0-\u1dff])){1,100}`,
+  'gu',
+)
+const MANY_MARKS = lazyPattern(
+  String.raw`(?:(?!\u034f)[\p{M}\uff9e\uff9f]){30}(?=[\p{M}\uff9e\uff9f])(?!\u034f)`,
+  'gu',
+)
 /** Unicode's collation takes these strokes for accents, though it has no decomposition for them. */
 const [STROKED, UNSTROKED] = ['ØøŁłĐđĦħ', 'OoLlDdHh']
 const ANY_STROKED = new RegExp(`[${STROKED}]`, 'g')
@@ -33,12 +40,12 @@ export function foldText(text: string, folding: Folding): string {
 
 /** Putting a run of marks in order takes quadratic time, so it is cut after each 30, as in Unicode's stream-safe text. */
 export function normalized(text: string, form: 'NFC' | 'NFD' | 'NFKC'): string {
-  return text.replace(MANY_MARKS, '$&\u034f').normalize(form)
+  return text.replace(MANY_MARKS(), '$&\u034f').normalize(form)
 }
 
 function withoutAccents(decomposed: string): string {
   return decomposed
-    .replace(ACCENTS, '')
+    .replace(ACCENTS(), '')
     .replace(ANY_STROKED, (letter) => UNSTROKED[STROKED.indexOf(letter)] as string)
 }
 

@@ -13,9 +13,11 @@ import { promisify } from 'node:util'
 import { describe, expect, test } from 'vitest'
 import { newFolder, projectPath } from '../support/stores.js'
 
-const PAGES = ['README.md', ...readdirSync(projectPath('docs')).map((name) => `docs/${name}`)].filter(
-  (name) => name.endsWith('.md'),
-)
+const PAGES = [
+  'README.md',
+  'CHANGELOG.md',
+  ...readdirSync(projectPath('docs')).map((name) => `docs/${name}`),
+].filter((name) => name.endsWith('.md'))
 const textOf = (page) => readFileSync(projectPath(page), 'utf8')
 const blocksOf = (page) => [...textOf(page).matchAll(/^```[jt]s\n(.*?)^```/gms)].map(([, code]) => code)
 

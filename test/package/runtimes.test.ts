@@ -42,7 +42,7 @@ test.each(Object.keys(RUNTIMES))('the behaviour tests pass on %s', async (name) 
     'sqlite',
     ...suites,
   ]
-  const { stdout } = await outputsOf(root, command)
+  const { stdout } = await outputsOf(root, command, { TEST_SLOW: '1' })
   console.log(name, /Tests .*/.exec(stdout)[0])
   expect(stdout).toMatch(/Tests +\d{3,} passed/)
 })
