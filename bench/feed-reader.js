@@ -2,8 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from 'dbix-nosql'
 
-const SETTLING_MS = 5000
-const IDLE_MS = 15_000
+/** V8 tidies the heap for a while after a start, which is no cost of waiting. */
+const SETTLING_MS = 40_000
+const IDLE_MS = 20_000
 
 const { target, readonly, watches } = JSON.parse(process.argv[2])
 const model = (await connect(target, { readonly })).model('Heard')

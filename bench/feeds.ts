@@ -109,7 +109,7 @@ async function readerFigures(target: string): Promise<string[]> {
     return (100 * share).toFixed(2)
   }
   const [times, readonlyTimes] = [await delays(false), await delays(true)]
-  const shares = [await idleShare(0), await idleShare(WATCHES)]
+  const shares = await Promise.all([idleShare(0), idleShare(WATCHES)])
   await store.close()
   return [...[median(times), Math.max(...times), median(readonlyTimes)].map(figure), ...shares]
 }

@@ -1,11 +1,3 @@
 // Packages that are needed seldom, and then without a wait. A plain `require` is the one form of that which bundlers follow.
 exports.porter2 = () => require('porter2')
 exports.snowball = () => require('snowball-stemmers')
-exports.expressSession = () => {
-  // In a `try`, a bundler lets it be missing.
-  try {
-    return require('express-session')
-  } catch {
-    return undefined
-  }
-}

@@ -4,6 +4,3 @@ interface Stemmer {
 
 export function porter2(): Stemmer
 export function snowball(): { newStemmer(language: string): Stemmer }
-export function expressSession():
-  | { Store: { prototype: Record<string, (...values: unknown[]) => unknown> } }
-  | undefined

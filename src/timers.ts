@@ -65,3 +65,8 @@ export function within(milliseconds: number, promise: Promise<unknown>): Promise
     void promise.then(() => resolve(true), reject).finally(() => clearTimeout(timer))
   })
 }
+
+/** For a dependency that would wait on the global timers. */
+export function areTimersFaked(): boolean {
+  return globalThis.setImmediate !== setImmediate
+}

@@ -14,7 +14,7 @@ const A_SOURCE: Rule = {
     typeof source === 'string' ||
     source instanceof URL ||
     source instanceof Store ||
-    source instanceof Promise,
+    typeof Object(source).then === 'function',
   expected: 'a path, a URL or a store',
 }
 
@@ -22,6 +22,7 @@ const A_SOURCE: Rule = {
 export class LazyModel<Value> {
   #store: Promise<Store> | undefined
   readonly #target: string | URL | undefined
+  readonly #calls = new Set<Promise<unknown>>()
   #isClosed = false
 
   constructor(
@@ -42,13 +43,18 @@ export class LazyModel<Value> {
       this.#store = undefined
       throw error
     })
-    return this.#store.then((store) => call(store.model(this.name)))
+    const result: Promise<T> = this.#store
+      .then((store) => call(store.model(this.name)))
+      .finally(() => this.#calls.delete(result))
+    this.#calls.add(result)
+    return result
   }
 
   /** Closes the store only if it was opened here. */
   async close(): Promise<void> {
     if (this.#target === undefined) return
     this.#isClosed = true
+    await Promise.allSettled(this.#calls)
     await this.#store?.then(
       (store) => store.close(),
       () => {},

@@ -1,8 +1,7 @@
 import { EventEmitter } from 'node:events'
-import { hasCode, StoreError } from '../errors.js'
+import { hasCode, messageOf, StoreError } from '../errors.js'
 import { LONGEST_TTL } from '../model/calls/write-options.js'
 import type { Model } from '../model/model.js'
-import { expressSession } from '../on-demand.cjs'
 import { A_STRING, anIntegerFrom, checkOptions } from '../values/arguments.js'
 import type { Untyped } from '../values/objects.js'
 import { LazyModel, type StoreSource } from './lazy-model.js'
@@ -28,6 +27,9 @@ const A_DAY = 86_400_000
 export class SessionStore extends EventEmitter {
   readonly #model: LazyModel<Session>
   readonly #ttl: number
+  #express: Pick<SessionStore, 'createSession'> | undefined
+  /** express-session sets this. */
+  declare generate?: (request: Untyped) => void
 
   constructor(source: StoreSource, options?: SessionStoreOptions) {
     super()
@@ -38,7 +40,12 @@ export class SessionStore extends EventEmitter {
   }
 
   get(id: string, callback?: Callback<Session | null>): Promise<Session | null> {
-    return this.#call(callback, async (model) => (await model.get(id)) ?? null)
+    return this.#call(callback, async (model) => {
+      const session = await model.get(id)
+      // Express goes on to `createSession`, which cannot wait.
+      if (this.generate) this.#express ??= await loadExpressStore()
+      return session ?? null
+    })
   }
 
   set(id: string, session: Session, callback?: Callback): Promise<undefined> {
@@ -48,12 +55,15 @@ export class SessionStore extends EventEmitter {
   /** Saves only the cookie, so it undoes neither another request's changes nor the end of the session. */
   touch(id: string, session: Session, callback?: Callback): Promise<undefined> {
     return this.#saving({ cookie: session.cookie }, callback, async (model, { cookie }) => {
-      const entry = await model.getEntry(id)
-      try {
-        if (entry) await this.#save(model, id, { ...entry.value, cookie }, { ifMatch: entry.etag })
-      } catch (error) {
-        // The other request has renewed it, or ended it.
-        if (!hasCode(error, 'CONFLICT')) throw error
+      for (let entry = await model.getEntry(id); entry; ) {
+        try {
+          return await this.#save(model, id, { ...entry.value, cookie }, { ifMatch: entry.etag })
+        } catch (error) {
+          if (!hasCode(error, 'CONFLICT')) throw error
+        }
+        // Another request has just renewed it, or ended it. The later end holds.
+        entry = await model.getEntry(id)
+        if (!(Date.parse(entry?.value.cookie?.expires) < Date.parse(cookie?.expires))) return
       }
     })
   }
@@ -84,21 +94,27 @@ export class SessionStore extends EventEmitter {
 
   // Express expects these three from its own base class, which an application on Fastify does not have.
   regenerate(request: Untyped, callback: Callback): void {
-    this.#asExpress('regenerate', request, callback)
+    this.destroy(request.sessionID, (error) => {
+      this.generate?.(request)
+      callback(error)
+    })
   }
 
   load(id: string, callback: Callback<Session>): void {
-    this.#asExpress('load', id, callback)
+    this.get(id, (error, session) =>
+      callback(
+        error,
+        session ? this.createSession({ sessionID: id, sessionStore: this }, session) : undefined,
+      ),
+    )
   }
 
   createSession(request: Untyped, session: Session): Session {
-    return this.#asExpress('createSession', request, session)
-  }
-
-  #asExpress(method: string, ...values: unknown[]): Untyped {
-    const base = expressSession()?.Store.prototype
-    if (base) return base[method]?.apply(this, values)
-    throw new StoreError('UNSUPPORTED', `${method}() needs express-session. Run: npm install express-session`)
+    if (this.#express) return this.#express.createSession.call(this, request, session)
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      'createSession() is for a store that express-session has read a session from.',
+    )
   }
 
   async #save(model: Model, id: string, data: Session, condition?: { ifMatch: string }): Promise<void> {
@@ -127,5 +143,15 @@ export class SessionStore extends EventEmitter {
     const result = this.#model.use(call)
     if (callback) result.then((value) => callback(null, value), callback)
     return result
+  }
+}
+
+async function loadExpressStore(): Promise<Pick<SessionStore, 'createSession'>> {
+  // In a `try`, a bundler lets it be missing.
+  try {
+    // @ts-expect-error: an optional peer, whose types are not installed
+    return (await import('express-session')).default.Store.prototype
+  } catch (cause) {
+    throw new StoreError('UNSUPPORTED', `express-session cannot be loaded: ${messageOf(cause)}`, { cause })
   }
 }

@@ -2,7 +2,8 @@ import { existsSync, mkdirSync, rmdirSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { KeyvStore } from '../../src/adapters/keyv.js'
 import { SessionStore } from '../../src/adapters/session.js'
-import { collect, expectCode, newFile, newTarget, open, stoppedClock } from '../support/stores.js'
+import { statementsOf } from '../support/feeds.js'
+import { collect, expectCode, newFile, newTarget, open, range, stoppedClock } from '../support/stores.js'
 
 const inAMinute = () => ({ expires: new Date(Date.now() + 60_000) })
 
@@ -109,4 +110,24 @@ test('a session is kept as it is at the call, and its failures reach the callbac
   expect(await new Promise((resolve) => sessions.length((...values) => resolve(values)))).toEqual([null, 0])
   session.self = session
   expect(await new Promise((resolve) => sessions.set('id', session, resolve))).toBeInstanceOf(TypeError)
+})
+
+test('of overlapping touches the longest holds, and close() waits for them', async () => {
+  const target = await newTarget()
+  const sessions = new SessionStore(target)
+  await sessions.set('id', { cookie: inAMinute() })
+  const cookies = [2, 9, 3].map((hours) => ({
+    expires: new Date(Date.now() + hours * 3_600_000).toISOString(),
+  }))
+  await Promise.all([...cookies.map((cookie) => sessions.touch('id', { cookie })), sessions.close()])
+  expect(await (await open(target)).get('Session', 'id')).toEqual({ cookie: cookies[1] })
+})
+
+test('an iteration over a range of keys reads each batch by its keys alone', async () => {
+  const store = await open()
+  await store.model('A').setMany(range(500).map((n) => [`a:${n}`, n]))
+  const statements = statementsOf(store)
+  expect(await collect(store.search('A', { key: { startsWith: 'a:' } }))).toHaveLength(500)
+  // PostgreSQL, with no statistics yet, would read the whole range again for each.
+  expect(statements.filter((sql) => sql.includes('>='))).toHaveLength(1)
 })

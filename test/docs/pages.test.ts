@@ -18,6 +18,7 @@ const PAGES = [
   'CHANGELOG.md',
   ...readdirSync(projectPath('docs')).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith('.md'))
+const GUIDE = 'docs/guide.md'
 const textOf = (page) => readFileSync(projectPath(page), 'utf8')
 const blocksOf = (page) => [...textOf(page).matchAll(/^```[jt]s\n(.*?)^```/gms)].map(([, code]) => code)
 
@@ -41,7 +42,21 @@ function newProject() {
   return folder
 }
 
-test.each(PAGES.filter((page) => blocksOf(page).length > 0))(
+test("the guide's steps are one program, which can be stopped after any and run again", async () => {
+  const [cwd, blocks] = [newProject(), blocksOf(GUIDE)]
+  for (const count of [...blocks.keys(), blocks.length - 1]) {
+    writeFileSync(
+      join(cwd, 'app.mjs'),
+      `${programOf(blocks.slice(0, count + 1).join(''))}\nconsole.log('all ran')`,
+    )
+    expect(await promisify(execFile)(process.execPath, ['app.mjs'], { cwd })).toEqual({
+      stdout: 'all ran\n',
+      stderr: '',
+    })
+  }
+})
+
+test.each(PAGES.filter((page) => page !== GUIDE && blocksOf(page).length > 0))(
   'the examples of %s run as shown',
   async (page) => {
     const cwd = newProject()

@@ -101,3 +101,12 @@ test.each(['esm', 'cjs'])(
     })
   },
 )
+
+test('an Express application has its sessions in a bundle of ES modules', async () => {
+  const external = ['better-sqlite3', 'express', 'express-session', 'pg', 'mysql2'].map(
+    (name) => `--external:${name}`,
+  )
+  const flags = ['--bundle', '--platform=node', '--format=esm', '--outfile=express-bundle.mjs', ...external]
+  await run(hosts, tool('esbuild'), 'programs/express.mjs', ...flags)
+  expect(await run(hosts, process.execPath, 'express-bundle.mjs')).toBe('2\n')
+})

@@ -1,6 +1,6 @@
 // What each SQLite driver must do alike. test/package/runtimes.test.ts runs this on the others.
 import { sql } from 'kysely'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { expectCode, newFile, open } from '../support/stores.js'
 
 test('text keeps its NUL, integers their digits, and rows their order', async () => {
@@ -29,6 +29,8 @@ test('what would be run in part, or bound as null, is refused', async () => {
   for (const value of [new Date(), {}, true])
     await expectCode(sql`insert into t values (${value})`.execute(store.db), 'SQL')
   await expectCode(sql.raw('insert into t values (?)').execute(store.db), 'SQL')
+  for (const name of [':a', '@a', '$a'])
+    await expectCode(store.execute(`insert into t values (${name})`), 'SQL')
   expect(await store.execute('select * from t')).toEqual([])
 })
 
@@ -50,7 +52,17 @@ test('foreign keys hold, and a store in memory can be backed up', async () => {
   expect(await (await open(path)).get('A', 'k')).toBe(1)
 })
 
-test('a folder, and a file that is no database, are told apart', async () => {
+test('a folder, a file that must exist, and one that is no database are refused', async () => {
   await expectCode(open(newFile('.')), 'CONNECTION')
+  await expectCode(open(newFile(), { driver: { fileMustExist: true } }), 'CONNECTION')
   await expectCode(open(process.execPath, { readonly: true }), 'CORRUPT')
+})
+
+test('a backup ends under fake timers', async () => {
+  const [store, path] = [await open(), newFile()]
+  await store.set('A', 'k', 1)
+  vi.useFakeTimers()
+  onTestFinished(() => vi.useRealTimers())
+  await Promise.all([store.backup(path), store.delete('A', 'k')])
+  expect(await (await open(path)).get('A', 'k')).toBe(1)
 })

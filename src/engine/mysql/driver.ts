@@ -1,7 +1,7 @@
 import type Mysql from 'mysql2'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { type Driver, missingDriver } from '../server/driver.js'
+import { type Driver, driverFailure } from '../server/driver.js'
 import { parseServerUrl } from '../server/server-url.js'
 import { mysqlConfig } from './config.js'
 import { meaningOf } from './errors.js'
@@ -10,7 +10,7 @@ import { MysqlWire, socketOf } from './wire.js'
 export async function mysqlDriver(text: string, options: EngineOptions): Promise<Driver> {
   const url = parseServerUrl(text)
   const { config: wanted, plain } = mysqlConfig(url, options)
-  const { default: mysql } = await import('mysql2').catch(missingDriver('mysql2'))
+  const mysql = await loadMysql()
   const connectWith = (config: Mysql.PoolOptions): Promise<MysqlWire> =>
     new Promise((resolve, reject) => {
       const connection = mysql.createConnection(config)
@@ -52,5 +52,13 @@ export async function mysqlDriver(text: string, options: EngineOptions): Promise
         )
       }),
     connectUnpooled: () => connectWith(config),
+  }
+}
+
+async function loadMysql(): Promise<typeof Mysql> {
+  try {
+    return (await import('mysql2')).default
+  } catch (cause) {
+    throw driverFailure('mysql2', cause)
   }
 }

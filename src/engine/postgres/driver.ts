@@ -1,7 +1,7 @@
 import type Pg from 'pg'
 import { getOrAdd } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
-import { type Driver, missingDriver } from '../server/driver.js'
+import { type Driver, driverFailure } from '../server/driver.js'
 import type { ServerUrl } from '../server/server-url.js'
 import { withChannelBinding } from './channel-binding.js'
 import { needsChannelBinding, postgresConfig } from './config.js'
@@ -22,7 +22,7 @@ export async function postgresDriver(
   options: EngineOptions,
 ): Promise<Driver> {
   const config = postgresConfig(url, options)
-  const { default: pg } = await import('pg').catch(missingDriver('pg'))
+  const pg = await loadPg()
   const Client = needsChannelBinding(url) ? withChannelBinding(pg.Client) : pg.Client
   const pool = new pg.Pool(needsChannelBinding(url) ? { ...config, Client } : config)
   // The pool drops an idle connection that fails. With no listener, the error would end the process.
@@ -56,5 +56,13 @@ export async function postgresDriver(
       await client.connect()
       return wire
     },
+  }
+}
+
+async function loadPg(): Promise<typeof Pg> {
+  try {
+    return (await import('pg')).default
+  } catch (cause) {
+    throw driverFailure('pg', cause)
   }
 }

@@ -88,12 +88,10 @@ export function patience(timeout: number): number {
   return Math.max(timeout, 2000)
 }
 
-/** For the `catch` of a driver's import, which also tells a bundler that the driver may be missing. */
-export function missingDriver(name: string): (cause: unknown) => never {
-  return (cause) => {
-    if (!/MODULE_NOT_FOUND$/.test(String((cause as { code?: unknown }).code))) throw cause
-    throw new StoreError('UNSUPPORTED', `This URL needs the ${name} driver. Run: npm install ${name}`, {
-      cause,
-    })
-  }
+/** For the `catch` around a driver's import. Only a `try` there tells every bundler that the driver may be missing. */
+export function driverFailure(name: string, cause: unknown): unknown {
+  if (!/MODULE_NOT_FOUND$/.test(String((cause as { code?: unknown }).code))) return cause
+  return new StoreError('UNSUPPORTED', `This URL needs the ${name} driver. Run: npm install ${name}`, {
+    cause,
+  })
 }

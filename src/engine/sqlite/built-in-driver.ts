@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs'
+import { isAbsolute } from 'node:path'
 import { coded, withCode } from './built-in-errors.js'
 import { type BuiltInDatabase, BuiltInStatement } from './built-in-statement.js'
 import type { DriverOptions, OpenDriver, SqliteDriver, SqliteStatement } from './driver.js'
@@ -44,12 +46,15 @@ class BuiltInDriver implements SqliteDriver {
   constructor(
     readonly sqlite: BuiltInModule,
     source: string | Buffer,
-    { readonly = false, ...options }: DriverOptions,
+    { readonly, fileMustExist, ...options }: DriverOptions,
     readonly isCutting: boolean,
   ) {
     if (typeof source !== 'string') throw new Error('node:sqlite can read this file only through a URI')
+    if (fileMustExist && isAbsolute(source) && !existsSync(source)) throw new Error('there is no such file')
     this.name = source
-    this.handle = withCode(() => new sqlite.DatabaseSync(source, { ...options, readOnly: readonly }))
+    this.handle = withCode(
+      () => new sqlite.DatabaseSync(source, readonly ? { ...options, readOnly: true } : options),
+    )
     try {
       this.handle.exec(`pragma cache_size = -${CACHE_SIZE}`)
     } catch {
@@ -74,10 +79,7 @@ class BuiltInDriver implements SqliteDriver {
   }
 
   backup(path: string): Promise<unknown> {
-    return this.sqlite.backup(this.handle, path).then(
-      () => true,
-      (error) => Promise.reject(coded(error)),
-    )
+    return this.sqlite.backup(this.handle, path).catch((error) => Promise.reject(coded(error)))
   }
 
   close(): void {

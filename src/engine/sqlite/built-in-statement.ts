@@ -144,7 +144,10 @@ export class BuiltInStatement implements SqliteStatement {
 
   /** The driver would bind nulls for too few, and for a first object, which it takes for named parameters. */
   #checkBindable(parameters: Parameters): void {
-    this.#placeholders ??= this.#words.filter((word) => word === '?').length
+    // One that has a name can never be given.
+    this.#placeholders ??= this.#words.some((word) => /^[:@$]/.test(word))
+      ? Infinity
+      : this.#words.filter((word) => word === '?').length
     if (parameters.length < this.#placeholders) throw new RangeError('The SQL was given too few parameters')
     for (const value of parameters) {
       if (typeof value === 'object' ? value === null || is.isUint8Array(value) : typeof value !== 'boolean')

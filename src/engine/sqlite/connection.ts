@@ -1,4 +1,6 @@
+import { writeFile } from 'node:fs/promises'
 import type { QueryResult } from 'kysely'
+import { areTimersFaked } from '../../timers.js'
 import type { Connection } from '../engine.js'
 import type { Parameters } from '../session.js'
 import { translateError } from './errors.js'
@@ -39,11 +41,16 @@ export class SqliteConnection implements Connection {
     return true
   }
 
-  backup(path: string): Promise<unknown> {
-    return this.session.driver
-      .backup(path)
-      .catch((error) => Promise.reject(translateError(error, path)))
-      .finally(() => this.session.checkUnchanged())
+  async backup(path: string): Promise<true> {
+    const { driver } = this.session
+    try {
+      await (driver.serialize && areTimersFaked() ? writeFile(path, driver.serialize()) : driver.backup(path))
+      return true
+    } catch (error) {
+      throw translateError(error, path)
+    } finally {
+      this.session.checkUnchanged()
+    }
   }
 
   commit(): void {

@@ -12,6 +12,8 @@ export interface SqliteDriver {
   /** While it is on, the schema's own table may be written. */
   unsafeMode(isOn: boolean): unknown
   backup(path: string): Promise<unknown>
+  /** The whole database, where `backup` needs the global timers. */
+  serialize?(): Buffer
   close(): unknown
 }
 
@@ -36,6 +38,8 @@ export interface DriverOptions {
   readonly timeout?: number
   /** better-sqlite3's option: the path of its binary. */
   readonly nativeBinding?: unknown
+  /** Its option too. */
+  readonly fileMustExist?: boolean
 }
 
 /** Opens a path, a URI, or a database's bytes. Empty text is a temporary database. */

@@ -1,6 +1,6 @@
 import type { Scope } from '../../database/scope.js'
 import type { MaybePromise } from '../../engine/session.js'
-import { among, EVERYTHING, type OrderTerm, type Query } from '../../search/query.js'
+import { among, conjuncts, EVERYTHING, fieldsIn, type OrderTerm, type Query } from '../../search/query.js'
 import { inOrderOf, walk } from '../../search/walk.js'
 import { chunksOf, FIRST_BATCH } from '../../values/batches.js'
 import { SearchLocks } from '../locks/search-locks.js'
@@ -70,10 +70,14 @@ export class Matches {
     query: Query,
     { order, withTimes }: { order?: readonly OrderTerm[]; withTimes?: boolean } = {},
   ): AsyncGenerator<Found> {
+    // A key cannot stop matching. Tested again, a range of keys may have the planner read all of it for each batch.
+    const conditions = query.conditions
+      .flatMap(conjuncts)
+      .filter((part) => fieldsIn(part).some((field) => field !== KEY))
     const fetch = async (reading: Reading, batch: string[]): Promise<Found> => {
       const { session, layout } = reading
       if (batch.length === 0) return { layout, rows: [] }
-      const part = { ...among(query, KEY, batch), order: order ?? [] }
+      const part = { ...among({ ...query, conditions }, KEY, batch), order: order ?? [] }
       const rows = inOrderOf(
         batch,
         await this.rows(reading, part, order ? 'positions' : 'entries'),

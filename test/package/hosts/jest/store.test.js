@@ -7,7 +7,11 @@ require('../everyday-use.cjs')({ describe, test, expect }, require('dbix-nosql')
 test('the adapters load, and share the store', async () => {
   const store = await require('dbix-nosql').connect(':memory:')
   await new KeyvStore(store).set('k', 1)
-  await new SessionStore(store).set('id', {})
+  await new SessionStore(
+    require('node:fs/promises')
+      .stat('.')
+      .then(() => store),
+  ).set('id', {})
   expect(await store.models()).toEqual(['Keyv', 'Session'])
   await store.close()
 })
