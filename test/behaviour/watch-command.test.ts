@@ -30,7 +30,8 @@ test('watch prints changes as JSON Lines, and resumes after a cursor', async () 
     { type: 'delete', key: 'k', cursor },
   ])
   expect(printed[0]).not.toContain('\u009b')
-  child.kill('SIGINT')
+  // Deno's child.kill() reports the signal even when the child has handled it.
+  process.kill(child.pid, 'SIGINT')
   expect(await once(child, 'exit')).toEqual([130, null])
 
   const after = ['--after', JSON.parse(printed[0]).cursor, '--no-follow']

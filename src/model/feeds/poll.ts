@@ -174,13 +174,7 @@ export class Poll {
     this.#statements.set(name, statement)
     const sightings: (Sighting | undefined)[] = []
     for (const row of await session.rows(statement.sql, statement.bind([Date.now()]))) {
-      const [at, revision, seq, waiting, lastExpiry] = row.map(Number) as [
-        number,
-        number,
-        number,
-        number,
-        number,
-      ]
+      const [at = 0, revision, seq = 0, waiting = 0, lastExpiry] = row.map(Number)
       const { feed, revision: expected } = layouts[at] as StorageLayout
       const state = `${revision} ${seq + waiting} ${lastExpiry}`
       sightings[at] = revision === expected ? { logId: feed?.id, seq, waiting, state } : undefined
