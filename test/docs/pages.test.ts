@@ -18,9 +18,9 @@ const PAGES = [
   'CHANGELOG.md',
   ...readdirSync(projectPath('docs')).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith('.md'))
-const GUIDE = 'docs/guide.md'
 const textOf = (page) => readFileSync(projectPath(page), 'utf8')
-const blocksOf = (page) => [...textOf(page).matchAll(/^```[jt]s\n(.*?)^```/gms)].map(([, code]) => code)
+const blocksOf = (page, language = '[jt]s') =>
+  [...textOf(page).matchAll(new RegExp(`^\`{3}${language}\n(.*?)^\`{3}`, 'gms'))].map(([, code]) => code)
 
 /** A block as a program: each `// =>` is an assertion, and `store` is open unless the block connects. */
 function programOf(block) {
@@ -43,7 +43,8 @@ function newProject() {
 }
 
 test("the guide's steps are one program, which can be stopped after any and run again", async () => {
-  const [cwd, blocks] = [newProject(), blocksOf(GUIDE)]
+  const [cwd, blocks] = [newProject(), blocksOf('docs/guide.md', 'mjs')]
+  expect(blocks.length).toBeGreaterThan(3)
   for (const count of [...blocks.keys(), blocks.length - 1]) {
     writeFileSync(
       join(cwd, 'app.mjs'),
@@ -56,7 +57,7 @@ test("the guide's steps are one program, which can be stopped after any and run 
   }
 })
 
-test.each(PAGES.filter((page) => page !== GUIDE && blocksOf(page).length > 0))(
+test.each(PAGES.filter((page) => blocksOf(page).length > 0))(
   'the examples of %s run as shown',
   async (page) => {
     const cwd = newProject()
