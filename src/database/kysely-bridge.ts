@@ -50,8 +50,12 @@ class BridgeConnection implements DatabaseConnection {
     for (const { transaction } of this.#levels.splice(Math.max(from, 0)).reverse()) await transaction[how]()
   }
 
-  executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    return this.#scope.call((scope) => scope.query(sql, parameters), LATE) as Promise<QueryResult<Row>>
+  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    const { origins: _, ...result } = await this.#scope.call(
+      (scope) => scope.query(sql, () => parameters),
+      LATE,
+    )
+    return result as QueryResult<Row>
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {

@@ -1,7 +1,7 @@
-import type { QueryResult } from 'kysely'
 import type { BeginOptions } from '../engine/engine.js'
 import { retrying } from '../engine/retry.js'
 import type { MaybePromise, Parameters, Session } from '../engine/session.js'
+import { after, type Outcome } from '../engine/session.js'
 import { addCallerToStack, StoreError } from '../errors.js'
 import type { Untyped } from '../values/objects.js'
 import { Call } from './call.js'
@@ -235,12 +235,14 @@ export class Scope {
     })
   }
 
-  /** Runs a user's statement, which may read or write. */
-  async query(sql: string, parameters: Parameters): Promise<QueryResult<unknown>> {
+  /** Runs a user's statement, which may read or write. `parametersIn` may look at the database first. */
+  async query(sql: string, parametersIn: (session: Session) => MaybePromise<Parameters>): Promise<Outcome> {
     const joined = this.#join()
     admit(sql, this.database.dialect, joined)
-    if (!joined) return this.afterAllWrites(() => this.database.session.query(sql, parameters, true))
-    return this.#nest(joined, ALL_UNLESS_HELD_UP, ({ session }) => session.query(sql, parameters, true))
+    const run = (session: Session): MaybePromise<Outcome> =>
+      after(parametersIn(session), (parameters) => session.query(sql, parameters, true))
+    if (!joined) return this.afterAllWrites(() => run(this.database.session))
+    return this.#nest(joined, ALL_UNLESS_HELD_UP, ({ session }) => run(session))
   }
 
   /** Runs what may touch anything, after the writes that were called earlier. No later call waits for it. */

@@ -1,3 +1,4 @@
+import type { RawBuilder } from 'kysely'
 import type { StoreError } from '../errors.js'
 import type { Dialect } from './dialect.js'
 import type { Postings } from './postings.js'
@@ -9,6 +10,8 @@ export interface EngineOptions {
   /** Milliseconds to wait for a lock. */
   timeout: number
   durability: 'full' | 'relaxed'
+  /** Whether Perl uses the database too. Left out, it does if it made it. */
+  perl?: boolean | undefined
   /** Passed on to the driver. */
   driver: object
 }
@@ -55,6 +58,14 @@ export interface EngineInfo {
   modified?: Date
 }
 
+/** The keys of a SQLite file that are not UTF-8. */
+export interface Latin1Keys {
+  /** Reads as `__Store__` would, were they UTF-8. */
+  readonly documents: RawBuilder<unknown>
+  /** Each of them as it is stored. */
+  readonly bytes: ReadonlyMap<string, Buffer>
+}
+
 export interface Engine {
   readonly dialect: Dialect
   readonly tables: Tables
@@ -62,6 +73,9 @@ export interface Engine {
   readonly isConcurrent: boolean
   /** Whether it has several nodes, whose locks do not reach one another. */
   readonly isClustered?: boolean
+  /** These two are known after `adopt`. */
+  readonly isPerls?: boolean
+  readonly latin1Keys?: Latin1Keys | undefined
   /** How many transactions can be open at once before one must wait for a connection. */
   readonly poolSize: number
   /** The inverted index whose tables' names begin with `name`. */
@@ -87,5 +101,7 @@ export interface Engine {
   faults(session: Session): Promise<string[]>
   /** Gives unused space back, and refreshes the planner's statistics where that is part of it. */
   vacuum(): Promise<void>
+  /** Has a server stop the statements under way, which it would finish even for a client that has gone. */
+  interrupt?(): Promise<void>
   close(): Promise<void>
 }

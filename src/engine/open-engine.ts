@@ -1,17 +1,19 @@
 import { fileURLToPath } from 'node:url'
 import { describe, messageOf, quote, StoreError } from '../errors.js'
 import type { Engine, EngineOptions } from './engine.js'
+import { withoutDbiSource } from './sqlite/dbi-source.js'
 import { openSqlite } from './sqlite/engine.js'
 
 /** Chooses the engine that a path or URL names. */
 export async function openEngine(target: string | URL, options: EngineOptions): Promise<Engine> {
-  const text = target instanceof URL ? target.href : target
-  if (typeof text !== 'string' || text.trim() === '' || text.includes('\0')) {
+  const given = target instanceof URL ? target.href : target
+  if (typeof given !== 'string' || given.trim() === '' || given.includes('\0')) {
     throw new StoreError(
       'INVALID_ARGUMENT',
       `connect() needs a path, ":memory:" or a database URL, not ${describe(target)}.`,
     )
   }
+  const text = withoutDbiSource(given)
   if (/^file:/i.test(text)) return openSqlite(filePath(text), options)
   // One letter is a Windows drive.
   const scheme = /^\s*([a-z][a-z0-9+.:-]+):\/\//i.exec(text)?.[1]?.toLowerCase()

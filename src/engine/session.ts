@@ -4,6 +4,20 @@ export type MaybePromise<T> = T | Promise<T>
 export type Parameters = readonly unknown[]
 export type LockMode = 'shared' | 'exclusive'
 
+/** Where a result's column comes from, as far as the engine says. */
+export interface Origin {
+  readonly name: string
+  /** A name, or on PostgreSQL a number. */
+  readonly table: unknown
+  readonly column: unknown
+  /** On SQLite, the column's declared type. */
+  readonly type?: string | null
+}
+
+export interface Outcome extends QueryResult<unknown> {
+  readonly origins?: () => Origin[]
+}
+
 /** Runs statements. Every failure is a `StoreError`. An embedded engine answers without a promise. */
 export interface Session {
   /** The rows, as arrays of text and nulls. A number may come as itself or as its text. */
@@ -18,7 +32,7 @@ export interface Session {
    * Any statement, with rows as objects. An integer is a number, or a `bigint` beyond 2^53.
    * Only a statement that `isUsers` is decoded as the application has told its driver to.
    */
-  query(sql: string, parameters: Parameters, isUsers?: boolean): MaybePromise<QueryResult<unknown>>
+  query(sql: string, parameters: Parameters, isUsers?: boolean): MaybePromise<Outcome>
 }
 
 export interface TransactionSession extends Session {

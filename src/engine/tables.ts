@@ -1,6 +1,6 @@
 import { folded } from '../values/names.js'
 import type { Sql } from './dialect.js'
-import type { MaybePromise, Session, TransactionSession } from './session.js'
+import type { MaybePromise, Origin, Session, TransactionSession } from './session.js'
 
 /** What a column holds. An `empty` one has had only nulls, and a `mixed` one takes anything. */
 export type ColumnType =
@@ -75,6 +75,12 @@ export interface TableChange {
   afterwards(hook: () => MaybePromise<void>): void
 }
 
+/** How the program that made a table or its file keeps values, where that differs from the store's way. */
+export interface Habits {
+  readonly takesTextAsDates?: boolean
+  readonly writesSetsAsObjects?: boolean
+}
+
 /** The column that numbers the rows of a table made on a server. */
 export const ROWID = '__rowid__'
 
@@ -96,6 +102,12 @@ export interface Tables {
   /** The names that a new index cannot have, beside those of its table's indexes. */
   takenNames(session: Session): Promise<string[]>
   describe(session: Session, name: string): Promise<TableShape | undefined>
+  /** The columns that a result's values come from. A computed one has none. */
+  columnsAt(session: Session, origins: readonly Origin[]): Promise<(ColumnShape | undefined)[]>
+  /** Where dates are text: the columns of the tables and views that have one of these folded names. */
+  columnsOfAny?(session: Session, names: readonly string[]): MaybePromise<Map<string, ColumnShape[]>>
+  /** Where the original tools make files. */
+  habits?(session: Session, table: string): Promise<Habits>
   create(change: TableChange, name: string, columns: readonly ColumnShape[]): Promise<void>
   alter(change: TableChange, shape: TableShape, alteration: Alteration): Promise<void>
   drop(change: TableChange, shape: TableShape): Promise<void>

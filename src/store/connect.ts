@@ -14,6 +14,8 @@ export interface ConnectOptions {
   durability?: 'full' | 'relaxed'
   /** The largest value that a write accepts, as JSON. The default is 8 MiB. */
   maxValueBytes?: number
+  /** Whether Perl's DBIx::NoSQL uses the database too. The default is true for a file that it made. */
+  perl?: boolean
   /** Options for the pool of `pg` or `mysql2`, such as its size and TLS, or for better-sqlite3. */
   driver?: object
 }
@@ -27,6 +29,7 @@ const OPTION_RULES = {
   timeout: anIntegerFrom(0, LONGEST_TIMER),
   durability: oneOf('full', 'relaxed'),
   maxValueBytes: anIntegerFrom(1, LARGEST_VALUE_LIMIT),
+  perl: A_BOOLEAN,
   driver: AN_OBJECT,
 }
 
@@ -42,9 +45,10 @@ export async function connect(target: string | URL, options?: ConnectOptions): P
     timeout = 5000,
     durability = 'full',
     maxValueBytes = DEFAULT_MAX_VALUE_BYTES,
+    perl,
     driver = {},
   } = checkOptions(options, OPTION_RULES, 'connect()')
-  const database = await Database.open(target, { readonly, timeout, durability, maxValueBytes, driver })
+  const database = await Database.open(target, { readonly, timeout, durability, maxValueBytes, perl, driver })
   try {
     return new Store(await Registry.load(database), new Scope(database))
   } catch (error) {

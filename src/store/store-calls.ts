@@ -10,7 +10,7 @@ import type { Registry } from '../model/registry.js'
 import { A_SCHEMA } from '../model/validation/validation.js'
 import type { Search } from '../search/search.js'
 import type { Where } from '../search/where.js'
-import { execute } from '../table/execute.js'
+import { type ExecuteOptions, execute } from '../table/execute.js'
 import type { TableOptions } from '../table/public-types.js'
 import { type Row, Table } from '../table/table.js'
 import { TableContext } from '../table/table-context.js'
@@ -132,8 +132,12 @@ export class StoreCalls {
    * @example
    * await store.execute('select * from prices where price < ?', [3])
    */
-  execute<Item = Row>(sql: string, parameters: readonly unknown[] = []): Promise<NoInfer<Item>[]> {
-    return this.#scope.call((scope) => execute(scope, sql, parameters) as Promise<Item[]>)
+  execute<Item = Row>(
+    sql: string,
+    parameters: readonly unknown[] = [],
+    options?: ExecuteOptions,
+  ): Promise<NoInfer<Item>[]> {
+    return this.#scope.call((scope) => execute(scope, sql, parameters, options) as Promise<Item[]>)
   }
 
   /** Builds the declarations that the database lacks, and returns the names of their models. */

@@ -3,6 +3,7 @@ import { DECLARED, typeDeclaredAs } from '../engine/declared-types.js'
 import type { ColumnShape, ColumnType } from '../engine/tables.js'
 import { quote, StoreError } from '../errors.js'
 import { type Cell, fromStored, TextCell, toCell, toParameter } from '../table/cells.js'
+import { asObject } from '../table/other-tools.js'
 import { type Row, Table } from '../table/table.js'
 import { TableContext } from '../table/table-context.js'
 import { typeFor } from '../table/widening.js'
@@ -107,7 +108,9 @@ export class VarsTable implements Stash {
       await context.createIfAbsent(scope, columns)
       const natural = typeFor([[cell]], 0)
       const type = natural === 'mixed' ? 'json' : natural === 'date' ? 'datetime' : natural
-      await table.upsert({ [nameColumn]: key, ...layout.write(cell, type) })
+      const habits = type === 'set' ? await scope.read(undefined, (session) => context.habits(session)) : {}
+      const spelt = habits.writesSetsAsObjects ? asObject(cell as TextCell) : cell
+      await table.upsert({ [nameColumn]: key, ...layout.write(spelt, type) })
     })
   }
 

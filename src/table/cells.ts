@@ -10,7 +10,7 @@ import { encode, tooLarge } from '../values/encode.js'
 import { exceedsBytes } from '../values/limits.js'
 import { tagLongIntegers, toExactJson } from '../values/long-integers.js'
 import { isPortableText } from '../values/names.js'
-import { asTagged, isStoredObject, type Stored, TAG, withEscaped } from '../values/stored.js'
+import { asTagged, BEYOND_ASCII, isStoredObject, type Stored, TAG, withEscaped } from '../values/stored.js'
 import type { RawKind } from './public-types.js'
 
 /** A value that is stored as text. An `odd` one is a scalar that no column type holds, such as `NaN`. */
@@ -56,7 +56,7 @@ export function toCell(value: unknown, { types, maxBytes }: CellRules): Cell {
   const { stored } = encode(value, types, maxBytes)
   const tag = asTagged(stored)
   if (tag?.[TAG] === 'Date' && /^(?!0000)\d{4}-/.test(tag.value as string)) {
-    return new TextCell('datetime', `${(tag.value as string).slice(0, -1).replace('T', ' ')}000`)
+    return dateCell(tag.value as string)
   }
   if (is.isUint8Array(value) && !tag?.[TAG].includes(':')) return Buffer.from(value)
   const isScalar = typeof value !== 'object' || tag?.[TAG] === 'Date' || tag?.[TAG] === 'URL'
@@ -65,9 +65,13 @@ export function toCell(value: unknown, { types, maxBytes }: CellRules): Cell {
   return new TextCell(isScalar ? 'odd' : tag?.[TAG] === 'Set' ? 'set' : 'json', json)
 }
 
+export function dateCell(iso: string, microseconds = ''): TextCell {
+  return new TextCell('datetime', iso.slice(0, -1).replace('T', ' ') + microseconds.padEnd(3, '0'))
+}
+
 /** Escaped as the Python tools do, so that it is never taken for Perl's twice-encoded text. */
 function toAsciiJson(stored: Stored): string {
-  return withEscaped(toExactJson(stored), /[\u007f-\uffff]/g)
+  return withEscaped(toExactJson(stored), BEYOND_ASCII)
 }
 
 export function isMidnight(cell: Cell): boolean {

@@ -1,5 +1,14 @@
 import { types as is } from 'node:util'
-import { type Expression, isExpression, type RawBuilder, sql } from 'kysely'
+import {
+  type Expression,
+  IdentifierNode,
+  isExpression,
+  type OperationNode,
+  type RawBuilder,
+  RawNode,
+  ReferenceNode,
+  sql,
+} from 'kysely'
 import { dateFunction } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
 import { describe, StoreError } from '../errors.js'
@@ -12,11 +21,31 @@ export type DateOperand = Date | string | Expression<unknown> | null | undefined
 
 const MOST_DAYS = 3_650_000
 
+const madeHere = new WeakSet<object>()
+
+export function isDateSql(fragment: object): boolean {
+  return madeHere.has(fragment)
+}
+
+function marked(call: Sql): RawBuilder<Date> {
+  const fragment = sql<Date>`${call}`
+  madeHere.add(fragment)
+  return fragment
+}
+
+function isColumn(node: OperationNode): boolean {
+  if (!RawNode.is(node)) return ReferenceNode.is(node) || IdentifierNode.is(node)
+  return (
+    node.parameters.length > 0 && /^\.*$/.test(node.sqlFragments.join('')) && node.parameters.every(isColumn)
+  )
+}
+
 function operandSql(operand: DateOperand): Sql {
-  if (isExpression(operand)) return operand
+  if (isExpression(operand))
+    return isColumn(operand.toOperationNode()) ? dateFunction('dateIn', operand) : operand
   // Text that starts like a date and is none is a slip, not a column.
   if (typeof operand === 'string' && !/^\d{4}-\d\d-\d\d/.test(operand))
-    return sql.id(checkName(operand, 'column'))
+    return dateFunction('dateIn', sql.id(checkName(operand, 'column')))
   const date = typeof operand === 'string' ? parseIsoDate(operand) : (operand ?? undefined)
   if (operand === null || operand === undefined) return sql`current_timestamp`
   const text = is.isDate(date) ? String(date.toJSON()) : ''
@@ -28,16 +57,16 @@ function operandSql(operand: DateOperand): Sql {
 }
 
 function date(operand?: DateOperand): RawBuilder<Date> {
-  return sql`${dateFunction('date', operandSql(operand))}`
+  return marked(dateFunction('date', operandSql(operand)))
 }
 
 function dateTime(operand?: DateOperand): RawBuilder<Date> {
-  return sql`${dateFunction('dateTime', operandSql(operand))}`
+  return marked(dateFunction('dateTime', operandSql(operand)))
 }
 
 function addDays(operand: DateOperand, days: number): RawBuilder<Date> {
   checkArgument(days, anIntegerFrom(-MOST_DAYS, MOST_DAYS), 'The days of addDays()')
-  return sql`${dateFunction('addDays', date(operand), sql.lit(days))}`
+  return marked(dateFunction('addDays', date(operand), sql.lit(days)))
 }
 
 /** Compares days, but a fragment is taken as it is, so that `dateTime()` compares moments. */

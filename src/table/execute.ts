@@ -1,12 +1,20 @@
 import { sql } from 'kysely'
 import type { Scope } from '../database/scope.js'
+import { after, type Origin } from '../engine/session.js'
 import { tokensOf } from '../engine/sql-tokens.js'
 import { compile } from '../engine/statement.js'
 import { ROWID } from '../engine/tables.js'
 import { StoreError } from '../errors.js'
-import { A_STRING, checkArgument, type Rule } from '../values/arguments.js'
-import type { PlainObject } from '../values/objects.js'
-import { toCell, toParameter } from './cells.js'
+import { A_BOOLEAN, A_STRING, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
+import { type PlainObject, setOwn } from '../values/objects.js'
+import { type CellRules, toCell, toParameter } from './cells.js'
+import { isAtMidnight, withDaysAsText, wordsOf } from './day-parameters.js'
+import { TableColumn } from './table-column.js'
+
+export interface ExecuteOptions {
+  /** Gives a table's JSON, dates, booleans and mixed values as its own calls do, rather than as stored. */
+  decode?: boolean | undefined
+}
 
 const SOME_VALUES: Rule = {
   accepts: (values) => Array.isArray(values) && !values.includes(undefined),
@@ -18,10 +26,12 @@ export async function execute(
   scope: Scope,
   text: string,
   values: readonly unknown[],
+  options: ExecuteOptions | undefined,
 ): Promise<PlainObject[]> {
   const { dialect, types, settings } = scope.database
   checkArgument(text, A_STRING, 'The statement of execute()')
   checkArgument(values, SOME_VALUES, 'The parameters of execute()')
+  const { decode } = checkOptions(options, { decode: A_BOOLEAN }, 'execute()')
   const pieces: string[] = []
   let from = 0
   for (const token of tokensOf(text, dialect.lexicalRules)) {
@@ -36,22 +46,45 @@ export async function execute(
     )
   }
   const rules = { types, maxBytes: settings.maxValueBytes, raw: [] }
-  const parameters = values.map((value) => {
+  const { tables } = scope.database.engine
+  const days = values.map((value) => isAtMidnight(value) && new Date(value))
+  const given = values.map((value) => {
     const parameter = toParameter(toCell(value, rules))
     // SQLite's driver would bind an integer as a real.
-    return scope.database.engine.tables.holdsAnyType && Number.isSafeInteger(parameter)
-      ? BigInt(parameter as number)
-      : parameter
+    return tables.holdsAnyType && Number.isSafeInteger(parameter) ? BigInt(parameter as number) : parameter
   })
   // The space keeps a word that follows from joining PostgreSQL's "$1".
-  const parts = pieces.map((piece, at) => sql`${sql.raw(piece)} ${parameters[at]} `)
-  const { rows } = await scope.query(
-    ...compile(dialect, sql`${sql.join(parts, sql``)}${sql.raw(text.slice(from))}`),
-  )
+  const parts = pieces.map((piece) => sql`${sql.raw(piece)} ${null} `)
+  const [statement] = compile(dialect, sql`${sql.join(parts, sql``)}${sql.raw(text.slice(from))}`)
+  const { rows, origins } = await scope.query(statement, (session) => {
+    if (!tables.columnsOfAny || !days.some(Boolean)) return given
+    const words = wordsOf(text, dialect)
+    return after(tables.columnsOfAny(session, words), (named) =>
+      withDaysAsText(days, words, named).map((day, at) => (typeof day === 'string' ? day : given[at])),
+    )
+  })
+  if (decode && origins && rows.length > 0) await decodeRows(scope, rows as PlainObject[], origins(), rules)
   const namesRowid = text.includes(ROWID)
   for (const row of rows as PlainObject[]) {
     if (!namesRowid) delete row[ROWID]
     for (const name in row) if (Buffer.isBuffer(row[name])) row[name] = new Uint8Array(row[name])
   }
   return rows as PlainObject[]
+}
+
+async function decodeRows(
+  scope: Scope,
+  rows: PlainObject[],
+  origins: Origin[],
+  rules: CellRules,
+): Promise<void> {
+  const { tables } = scope.database.engine
+  const shapes = await scope.read(undefined, (session) => tables.columnsAt(session, origins))
+  // Of two columns with one name, a row has the last.
+  for (const [name, shape] of new Map(origins.map(({ name }, at) => [name, shapes[at]]))) {
+    // A server's driver has parsed the JSON of another program's column already.
+    if (!shape || (shape.isFixed && shape.type === 'json')) continue
+    const column = new TableColumn(shape, tables, rules)
+    for (const row of rows) if (Object.hasOwn(row, name)) setOwn(row, name, column.read(row[name]))
+  }
 }

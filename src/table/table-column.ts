@@ -11,8 +11,10 @@ import { type Comparison, CursorValue, type Test } from '../search/query.js'
 import { parseIsoDate } from '../values/dates.js'
 import { isPortableText } from '../values/names.js'
 import { afterPrefix } from '../values/sort-key.js'
-import { type Cell, type CellRules, fromStored, toCell } from './cells.js'
+import { type Cell, type CellRules, fromStored, TextCell, toCell } from './cells.js'
+import { isDateSql } from './date-sql.js'
 import { fromMixed, prefixed, RANK, type Ranked, ranked, rankedSql, tagOf, toMixed } from './mixed.js'
+import { asObject } from './other-tools.js'
 
 const LONGEST_LIST_OF_TESTS = 16
 const TWO_DAYS = 2 * 86_400_000
@@ -132,14 +134,21 @@ export class TableColumn implements Column {
     if (operand === CursorValue.LEAST) return () => sql`${this.cell} is not null`
     if (operand instanceof CursorValue) return this.#compare(operator, placed(operand), binder)
     if (isExpression(operand)) {
-      const sides = [this.cell, sql`(${operand})`].map((side) =>
-        this.#isDate ? dateFunction('dateTime', side) : side,
+      binder.isReusable = false
+      const seeksDates = this.isMixed && isDateSql(operand)
+      const sides = [seeksDates ? dateFunction('dateIn', this.cell) : this.cell, sql`(${operand})`].map(
+        (side) => (this.#isDate || seeksDates ? dateFunction('dateTime', side) : side),
       )
       return () => sql`${sides[0]} ${sql.raw(operator)} ${sides[1]}`
     }
     const isEquality = operator === '=' || operator === '!='
     const isBound = !isEquality && (operand === Infinity || operand === -Infinity)
     const cell = this.#cellOf(isBound ? Math.sign(operand) * Number.MAX_VALUE : operand)
+    const spellings = this.#spellings(cell)
+    if (isEquality && spellings.length > 1) {
+      const tests = spellings.map((set) => this.#compare(operator, ranked(set), binder))
+      return operator === '=' ? binder.any(tests) : binder.all(tests)
+    }
     // Most numbers have one spelling in a text column, so that its B-tree can find them.
     const isSpeltOnce =
       typeof cell !== 'number' ||
@@ -187,7 +196,8 @@ export class TableColumn implements Column {
 
   #among(operands: readonly unknown[], binder: Binder): LazySql {
     const all = operands
-      .map((operand) => ranked(this.#cellOf(operand)))
+      .map((operand) => this.#cellOf(operand))
+      .flatMap((cell) => this.#spellings(cell).map(ranked))
       .filter((one) => this.isMixed || this.#isOwnKind(one))
     const parts = this.ranked
     const tests = Object.values(RANK).flatMap((rank): LazySql[] => {
@@ -209,6 +219,13 @@ export class TableColumn implements Column {
       ]
     })
     return tests.length > 0 ? binder.any(tests) : this.#unlessNull(() => sql`1 = 0`)
+  }
+
+  /** Python's dumptruck has its own for a set. */
+  #spellings(cell: NonNullable<Cell>): NonNullable<Cell>[] {
+    return cell instanceof TextCell && cell.type === 'set' && this.tables.habits
+      ? [cell, asObject(cell)]
+      : [cell]
   }
 
   #isOwnKind({ rank, text }: Ranked): boolean {

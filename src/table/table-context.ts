@@ -10,6 +10,7 @@ import { compile } from '../engine/statement.js'
 import {
   type Alteration,
   type ColumnShape,
+  type Habits,
   ROWID,
   type TableShape,
   type Tables,
@@ -19,6 +20,7 @@ import { hasCode, quote, StoreError } from '../errors.js'
 import { MAX_COLUMNS } from '../values/limits.js'
 import { checkName, folded, RESERVED_PREFIX } from '../values/names.js'
 import type { CellRules } from './cells.js'
+import { respell } from './other-tools.js'
 import type { TableOptions } from './public-types.js'
 import { type RowBatch, tooManyColumns } from './row-batch.js'
 import { typeFor, wideningFor } from './widening.js'
@@ -158,6 +160,7 @@ export class TableContext {
     const retype = []
     for (const [at, name] of names.entries()) {
       const column = shape && columnNamed(shape, name)
+      await respell(rows, at, column, () => this.habits(transaction.session))
       if (!column && !this.isRowid(shape, name)) add.push({ name, type: typeFor(rows, at), key: false })
       if (!column) continue
       const widening = await wideningFor(column, rows, at, this.tables, shape.name, (test) =>
@@ -167,6 +170,10 @@ export class TableContext {
     }
     if (!shape) return this.create(transaction, add)
     return add.length + retype.length > 0 ? this.alter(transaction, shape, { add, retype }) : shape
+  }
+
+  async habits(session: Session): Promise<Habits> {
+    return (await this.tables.habits?.(session, this.#storedName)) ?? {}
   }
 
   /** With the `rowids` option, `rowid` means the row's number unless a column has that name. */

@@ -1,5 +1,6 @@
 import { types as is } from 'node:util'
 import { type RawBuilder, sql } from 'kysely'
+import { withPlainColumns } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
 import type { Parameters, Session } from '../engine/session.js'
 import { Statement } from '../engine/statement.js'
@@ -11,8 +12,10 @@ import { effectiveOrder, splitAtCommas } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { isWindowed, type OrderTerm, type Query } from '../search/query.js'
 import { windowSql } from '../search/window.js'
+import { folded } from '../values/names.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { toCell, toParameter } from './cells.js'
+import { isAtMidnight, withDaysAsText, wordsOf } from './day-parameters.js'
 import { TableColumn } from './table-column.js'
 import { columnNamed, noRowids, type TableContext } from './table-context.js'
 
@@ -108,12 +111,25 @@ export class TableSelect {
   }
 
   compile(query: RawBuilder<unknown>): [sql: string, parameters: Parameters] {
-    const statement = new Statement(this.#binder.dialect, query)
+    const { context, shape } = this
+    const { dialect, values } = this.#binder
+    const isOfOneType = (name: string): boolean => (columnNamed(shape, name)?.type ?? 'mixed') !== 'mixed'
+    const statement = new Statement(
+      dialect,
+      this.#binder.isReusable ? query : query.withPlugin(withPlainColumns(isOfOneType)),
+    )
     // A fragment's parameters are the user's own values.
+    let given = statement.bind(values)
+    if (context.tables.columnsOfAny && given.some(isAtMidnight))
+      given = withDaysAsText(
+        given,
+        wordsOf(statement.sql, dialect),
+        new Map([[folded(shape.storedAs), shape.columns]]),
+      )
     const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || is.isDate(value)
-    const parameters = statement
-      .bind(this.#binder.values)
-      .map((value) => (isUnbindable(value) ? toParameter(toCell(value, this.context.rules)) : value))
+    const parameters = given.map((value) =>
+      isUnbindable(value) ? toParameter(toCell(value, context.rules)) : value,
+    )
     return [statement.sql, parameters]
   }
 }

@@ -40,9 +40,17 @@ function asStoredDate(scalar: Scalar): Date | undefined {
   return seconds === undefined ? asDate(scalar) : fromEpochSeconds(Number(seconds))
 }
 
-function asUrl(scalar: Scalar): URL | undefined {
-  if (typeof scalar === 'string') return URL.canParse(scalar) ? new URL(scalar) : undefined
-  return scalar instanceof URL ? scalar : undefined
+/** Perl's URI takes text that no `URL` can hold, and escapes only what is not printable ASCII. */
+function asStoredUri(scalar: Scalar): URL | string | undefined {
+  if (typeof scalar !== 'string') return scalar instanceof URL ? scalar : undefined
+  if (URL.canParse(scalar)) return new URL(scalar)
+  return /^[!-~]*$/.test(scalar) ? scalar : undefined
+}
+
+/** Text with a scheme that is no URL is a slip. */
+function asUri(scalar: Scalar): URL | string | undefined {
+  const uri = asStoredUri(scalar)
+  return typeof uri === 'string' && /^[a-z][a-z\d+.-]*:/i.test(uri) ? undefined : uri
 }
 
 function primitive(name: 'string' | 'boolean'): FieldType {
@@ -64,12 +72,12 @@ export const FIELD_TYPES: Record<BuiltInType, FieldType> = {
     },
   },
   URI: {
-    expected: 'a URL or the text of an absolute one',
-    fromInput: asUrl,
-    fromStored: asUrl,
+    expected: 'a URL, or its text, which may be relative',
+    fromInput: asUri,
+    fromStored: asStoredUri,
     conversion: {
-      deflate: (url: URL): Stored => url.href,
-      inflate: (url: URL): Stored => tagged('URL', url.href),
+      deflate: String,
+      inflate: (uri: Scalar): Stored => (uri instanceof URL ? tagged('URL', uri.href) : String(uri)),
     },
   },
 }

@@ -44,7 +44,7 @@ export function fromSortKey(sortKey: string): Scalar {
     case KIND.date:
       return new Date(digitsToNumber(rest))
     case KIND.url:
-      return new URL(rest)
+      return URL.canParse(rest) ? new URL(rest) : rest
     case KIND.bytes:
       return new Uint8Array(Buffer.from(rest, 'hex'))
   }

@@ -39,6 +39,8 @@ export function originalName(name: string): string {
   return name.startsWith('$$') && LOOKS_LIKE_TAG.test(name) ? name.slice(1) : name
 }
 
+export const BEYOND_ASCII = /[\u007f-\uffff]/g
+
 /** The same JSON, with `\uXXXX` for each UTF-16 unit that matches. */
 export function withEscaped(json: string, units: RegExp): string {
   return json.replace(units, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)

@@ -1,14 +1,21 @@
 import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from 'kysely'
 import { MAX_KEY_BYTES, MAX_NAME_BYTES } from '../../values/limits.js'
 import { LONGEST_CLIPPED_KEY } from '../../values/sort-key.js'
-import { withDateFunctions } from '../date-functions.js'
+import { ISO_PATTERN, withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, type Sql } from '../dialect.js'
 import { mysqlOutbox } from './outbox.js'
+
+const UNTAGGED = "regexp_replace(cast($0 as char), '^(''|[$]dbix:datetime:)', '')"
 
 const Compiler = withDateFunctions(MysqlQueryCompiler, {
   date: 'cast($0 as date)',
   dateTime: 'cast($0 as datetime(6))',
   addDays: 'adddate($0, $1)',
+  // A cast takes no zone, so that is subtracted.
+  dateIn: `case when ${UNTAGGED} regexp '^${ISO_PATTERN}$' then
+    cast(regexp_substr(${UNTAGGED}, '^.{10}([T ][0-9:]+([.][0-9]{1,6})?)?') as datetime(6))
+    - interval time_to_sec(replace(left(concat(coalesce(nullif(regexp_substr(substr(${UNTAGGED}, 11), '[+-].*'), ''), '+00'),
+      ':00'), 6), '+', '')) second end`,
 })
 
 const grammar: Grammar = {

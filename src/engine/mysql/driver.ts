@@ -43,6 +43,7 @@ export async function mysqlDriver(text: string, options: EngineOptions): Promise
     poolSize: pool.config.connectionLimit || Infinity,
     activeSessions: async (probe) =>
       probe.column("select id from information_schema.processlist where command <> 'Sleep'", []),
+    cancel: async (probe, sessionId) => probe.run(`kill query ${Number(sessionId)}`, []),
     meaningOf,
     end: () => pool.promise().end(),
     lease: () =>

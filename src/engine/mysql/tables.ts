@@ -5,7 +5,7 @@ import type { Engine } from '../engine.js'
 import { typeOfColumn } from '../server/column-marks.js'
 import type { Pool } from '../server/pool.js'
 import { shapeOf } from '../server/table-shape.js'
-import type { Session } from '../session.js'
+import type { Origin, Session } from '../session.js'
 import { idList, indexesFrom } from '../standard-ddl.js'
 import { compile } from '../statement.js'
 import {
@@ -77,6 +77,13 @@ export class MysqlTables implements Tables {
 
   async takenNames(): Promise<string[]> {
     return []
+  }
+
+  async columnsAt(session: Session, origins: readonly Origin[]): Promise<(ColumnShape | undefined)[]> {
+    const shapes = new Map<unknown, TableShape | undefined>()
+    for (const table of new Set(origins.map(({ table }) => table)))
+      if (table) shapes.set(table, await this.describe(session, table as string))
+    return origins.map(({ table, column }) => shapes.get(table)?.columns.find(({ name }) => name === column))
   }
 
   async describe(session: Session, name: string): Promise<TableShape | undefined> {

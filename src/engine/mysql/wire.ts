@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net'
 import { types as is } from 'node:util'
-import type { QueryResult } from 'kysely'
 import type Mysql from 'mysql2'
 import { StoreError } from '../../errors.js'
 import type { PlainObject } from '../../values/objects.js'
 import type { EngineOptions } from '../engine.js'
 import type { SessionFacts, Statements, Wire } from '../server/driver.js'
+import type { Outcome } from '../session.js'
 import { narrowed, type Parameters } from '../session.js'
 import { type Decoding, overridesFor, WITH_EXACT_DOUBLES } from './decoding.js'
 import { withInterruptionInDoubt, withLostSavepointAsDeadlock } from './errors.js'
@@ -71,7 +71,7 @@ export class MysqlWire implements Wire {
     )
   }
 
-  async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
+  async query(sql: string, parameters: Parameters, isUsers: boolean): Promise<Outcome> {
     const values = parameters.map((value) =>
       is.isUint8Array(value) ? Buffer.from(value.buffer, value.byteOffset, value.length) : value,
     )
@@ -95,7 +95,11 @@ export class MysqlWire implements Wire {
         if (typeof cell === 'string' && /^-?\d+$/.test(cell)) row[name] = narrowed(BigInt(cell))
       }
     }
-    return { rows: result }
+    return {
+      rows: result,
+      origins: () =>
+        fields.map((field) => ({ name: field?.name, table: field?.orgTable, column: field?.orgName })),
+    }
   }
 
   async setUp(): Promise<SessionFacts> {

@@ -1,5 +1,5 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely'
-import { withDateFunctions } from '../date-functions.js'
+import { ISO_PATTERN, withDateFunctions } from '../date-functions.js'
 import { builderFor, type Dialect, type Grammar, ON_CONFLICT } from '../dialect.js'
 import { postgresOutbox } from './outbox.js'
 
@@ -7,6 +7,7 @@ const Compiler = withDateFunctions(PostgresQueryCompiler, {
   date: 'cast(cast($0 as timestamptz) as date)',
   dateTime: 'cast($0 as timestamptz)',
   addDays: '($0 + $1)',
+  dateIn: `substring(cast($0 as text) from '^(?:''|[$]dbix:datetime:)?(${ISO_PATTERN})$')`,
 })
 
 const grammar: Grammar = {

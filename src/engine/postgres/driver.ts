@@ -16,6 +16,10 @@ const ACTIVE_SESSIONS_SQL = [
     where locktype = 'advisory' and classid = ${TRACER_CLASS}`,
 ].join('; ')
 
+const CANCEL_SQL = `
+  select pg_cancel_backend(pid) from pg_stat_activity where pid::text = $1 or pid in
+    (select pid from pg_locks where locktype = 'advisory' and classid = ${TRACER_CLASS} and 'tracer ' || objid = $1)`
+
 export async function postgresDriver(
   url: ServerUrl,
   schema: string | undefined,
@@ -39,6 +43,7 @@ export async function postgresDriver(
       await probe.run('rollback', [])
       return active
     },
+    cancel: async (probe, sessionId) => probe.column(CANCEL_SQL, [sessionId]),
     meaningOf,
     end: () => pool.end(),
     lease: async () => {

@@ -3,7 +3,7 @@ import { exceedsBytes } from '../../values/limits.js'
 import type { Sql } from '../dialect.js'
 import { markOf, typeOfColumn } from '../server/column-marks.js'
 import { shapeOf } from '../server/table-shape.js'
-import type { Session } from '../session.js'
+import type { Origin, Session } from '../session.js'
 import { alterIndexes, define, idList, indexesFrom } from '../standard-ddl.js'
 import {
   type Alteration,
@@ -73,6 +73,16 @@ export class PostgresTables implements Tables {
       ...typeOfColumn(comment, native),
     }))
     return shapeOf(name, name, columns, indexesFrom(await session.rows(INDEXES_SQL, [name])))
+  }
+
+  async columnsAt(session: Session, origins: readonly Origin[]): Promise<(ColumnShape | undefined)[]> {
+    const query = `select attrelid || ' ' || attnum, format_type(atttypid, atttypmod), col_description(attrelid, attnum)
+      from pg_attribute where attrelid = any($1::oid[])`
+    const rows = await session.rows(query, [`{${origins.map(({ table }) => table)}}`])
+    return origins.map(({ name, table, column }) => {
+      const row = rows.find(([place]) => place === `${table} ${column}`)
+      return row && { name, key: false, ...typeOfColumn(row[2], row[1] as string) }
+    })
   }
 
   async create(change: TableChange, name: string, columns: readonly ColumnShape[]): Promise<void> {

@@ -1,13 +1,12 @@
 import { createHash, randomInt } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { types as is } from 'node:util'
-import type { QueryResult } from 'kysely'
 import type Pg from 'pg'
 import QuickLRU from 'quick-lru'
 import { StoreError } from '../../errors.js'
 import type { EngineOptions } from '../engine.js'
 import type { SessionFacts, Statements, Wire } from '../server/driver.js'
-import type { Parameters } from '../session.js'
+import type { Outcome, Parameters } from '../session.js'
 import { ALL_AS_TEXT, OWN_TYPES, usersTypes } from './decoding.js'
 import { DRIVER_TIMEOUT } from './errors.js'
 import { type Answer, Pipeline, type PipelinedStatement } from './pipeline.js'
@@ -78,7 +77,7 @@ export class PostgresWire implements Wire {
     return this.#pipeline(all, -1, ({ rows }) => rows)
   }
 
-  async query(text: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>> {
+  async query(text: string, parameters: Parameters, isUsers: boolean): Promise<Outcome> {
     if (this.#ending) throw this.#ending
     const values = parameters.map((value) => (is.isDate(value) ? value.toISOString() : value))
     // The extended protocol takes one statement at a time, as the other engines do.
@@ -97,12 +96,15 @@ export class PostgresWire implements Wire {
       throw new StoreError('UNSUPPORTED', message)
     }
     const opening = this.#isInTransaction ? undefined : this.#opening
-    const { rows, rowCount, command } = await (opening
+    const { rows, rowCount, command, fields } = await (opening
       ? this.#unlessRefused(wrapped(opening), unwrapped)
       : send())
-    return /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command)
-      ? { rows, numAffectedRows: BigInt(rowCount ?? 0) }
-      : { rows }
+    return {
+      rows,
+      origins: () =>
+        fields.map(({ name, tableID, columnID }) => ({ name, table: tableID, column: columnID })),
+      ...(/^(INSERT|UPDATE|DELETE|MERGE)$/.test(command) && { numAffectedRows: BigInt(rowCount ?? 0) }),
+    }
   }
 
   /** A pooler tells its client a process id of its own making, where the server tells its real one. */

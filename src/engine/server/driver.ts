@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net'
-import type { QueryResult } from 'kysely'
 import { type ErrorCode, StoreError } from '../../errors.js'
-import type { Parameters, Session } from '../session.js'
+import type { Outcome, Parameters, Session } from '../session.js'
 
 export type Statements = readonly (readonly [sql: string, parameters: Parameters])[]
 
@@ -21,7 +20,7 @@ export interface Wire {
   rows(sql: string, parameters: Parameters): Promise<unknown[][]>
   column(sql: string, parameters: Parameters): Promise<unknown[]>
   run(sql: string, parameters: Parameters): Promise<number>
-  query(sql: string, parameters: Parameters, isUsers: boolean): Promise<QueryResult<unknown>>
+  query(sql: string, parameters: Parameters, isUsers: boolean): Promise<Outcome>
   /**
    * Runs statements of a transaction in one round trip, up to any that fails, or gives no promise if it
    * cannot. It gives the rows of the last.
@@ -74,6 +73,8 @@ export interface Driver {
   readonly poolSize: number
   /** Lists the ids of the sessions that are running a statement. */
   activeSessions(probe: Session): Promise<unknown[]>
+  /** Stops the statement that a session is running. */
+  cancel(probe: Session, sessionId: string): Promise<unknown>
   /** A pooled connection. It is the same object each time that connection is lent. */
   lease(): Promise<Wire>
   /** A connection outside the pool. */

@@ -101,6 +101,10 @@ export abstract class ServerEngine implements Engine {
     }
   }
 
+  interrupt(): Promise<void> {
+    return this.pool.interrupt()
+  }
+
   close(): Promise<void> {
     return this.pool.close()
   }

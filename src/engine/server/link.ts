@@ -1,7 +1,6 @@
-import type { QueryResult } from 'kysely'
 import { Collision, messageOf, StoreError } from '../../errors.js'
 import { performance } from '../../timers.js'
-import type { Parameters, Session } from '../session.js'
+import type { Outcome, Parameters, Session } from '../session.js'
 import { type Driver, MEANINGS, type Statements, type Wire } from './driver.js'
 
 const CERTIFICATE_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_(GET|VERIFY)/
@@ -78,7 +77,7 @@ export class Link implements Session {
     return this.#next(() => this.wire.run(sql, parameters))
   }
 
-  query(sql: string, parameters: Parameters, isUsers = false): Promise<QueryResult<unknown>> {
+  query(sql: string, parameters: Parameters, isUsers = false): Promise<Outcome> {
     return this.#next(() => this.wire.query(sql, parameters, isUsers))
   }
 

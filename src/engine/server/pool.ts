@@ -161,6 +161,15 @@ export class Pool {
     }
   }
 
+  interrupt(): Promise<void> {
+    return this.withUnpooled(async (probe) => {
+      // On another server behind the same address, the id would be a stranger's.
+      for (const { waitingSince, sessionId, serverId } of this.#links.values())
+        if (waitingSince !== undefined && sessionId && serverId === probe.serverId)
+          await this.driver.cancel(probe, sessionId)
+    })
+  }
+
   async close(): Promise<void> {
     this.#watchdog.stop()
     this.#spare.close()

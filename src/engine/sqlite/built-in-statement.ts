@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { types as is } from 'node:util'
 import { describe, messageOf } from '../../errors.js'
 import { type PlainObject, setOwn } from '../../values/objects.js'
-import type { Parameters } from '../session.js'
+import type { Origin, Parameters } from '../session.js'
 import { tokensOf } from '../sql-tokens.js'
 import { withCode } from './built-in-errors.js'
 import { sqliteDialect } from './dialect.js'
@@ -21,7 +21,7 @@ export interface BuiltInDatabase {
 interface Prepared {
   /** As much of the text as its first statement. */
   readonly sourceSQL: string
-  columns(): { name: string }[]
+  columns(): Origin[]
   setReturnArrays(isOn: boolean): void
   setReadBigInts(isOn: boolean): void
   all(...parameters: Parameters): unknown[][]
@@ -63,6 +63,10 @@ export class BuiltInStatement implements SqliteStatement {
       (word, at) =>
         ['insert', 'update', 'delete'].includes(word) || (word === 'replace' && words[at + 1] === 'into'),
     )
+  }
+
+  columns(): Origin[] {
+    return this.#prepared.columns()
   }
 
   raw(): this {

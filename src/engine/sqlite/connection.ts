@@ -1,8 +1,7 @@
 import { writeFile } from 'node:fs/promises'
-import type { QueryResult } from 'kysely'
 import { areTimersFaked } from '../../timers.js'
 import type { Connection } from '../engine.js'
-import type { Parameters } from '../session.js'
+import type { Outcome, Parameters } from '../session.js'
 import { translateError } from './errors.js'
 import type { SqliteSession } from './session.js'
 
@@ -27,7 +26,7 @@ export class SqliteConnection implements Connection {
     return this.session.run(sql, parameters)
   }
 
-  query(sql: string, parameters: Parameters): QueryResult<unknown> {
+  query(sql: string, parameters: Parameters): Outcome {
     return this.session.query(sql, parameters)
   }
 

@@ -1,4 +1,4 @@
-import type { Parameters } from '../session.js'
+import type { Origin, Parameters } from '../session.js'
 
 /** What the engine needs of a SQLite driver. It is a part of better-sqlite3's own interface, which so needs no wrapper. */
 export interface SqliteDriver {
@@ -22,6 +22,7 @@ export interface SqliteStatement {
   /** It gives rows. */
   readonly reader: boolean
   readonly readonly: boolean
+  columns(): Origin[]
   /** Makes each row an array. */
   raw(): this
   /** Makes each row its first cell. */

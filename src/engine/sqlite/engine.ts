@@ -18,6 +18,7 @@ import { translateError } from './errors.js'
 import { loadDriver } from './load-driver.js'
 import { LostFileWatch } from './lost-file.js'
 import { openSession } from './open-session.js'
+import { isMadeByPerl, PerlKeys } from './perl-file.js'
 import { Fts5Postings } from './postings.js'
 import type { SqliteSession } from './session.js'
 import { SqliteTables } from './tables.js'
@@ -57,6 +58,8 @@ class SqliteEngine implements Engine {
   readonly tables: Tables
   readonly isConcurrent: boolean = false
   readonly poolSize: number = Infinity
+  isPerls = false
+  latin1Keys: PerlKeys | undefined
   #lastOpened: SqliteSession
   readonly #lostFile: LostFileWatch | undefined
   /** Held while `#main` is in a transaction. */
@@ -111,6 +114,12 @@ class SqliteEngine implements Engine {
     if (encoding !== 'UTF-8') {
       const message = `${quote(this.path)} holds ${encoding} text, which sorts differently. Use a UTF-8 database.`
       throw new StoreError('UNSUPPORTED', message)
+    }
+    const { perl } = this.options
+    this.isPerls = await isMadeByPerl(this.session)
+    if ((perl ?? this.isPerls) && (await this.tableNames(this.session)).includes('__Store__')) {
+      this.latin1Keys = await PerlKeys.find(this.session)
+      await this.#autocommit(() => this.latin1Keys?.install(this.#lastOpened))
     }
     if (this.options.readonly) return
     const synchronous = this.options.durability === 'full' ? 'full' : 'normal'
@@ -253,7 +262,9 @@ class SqliteEngine implements Engine {
 
   #openReader(): SqliteSession {
     try {
-      return openSession(this.openDriver, this.path, { ...this.options, readonly: true })
+      const session = openSession(this.openDriver, this.path, { ...this.options, readonly: true })
+      this.latin1Keys?.install(session)
+      return session
     } catch (error) {
       throw translateError(error, this.path)
     }

@@ -12,10 +12,9 @@ import {
 } from 'node:fs'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { QueryResult } from 'kysely'
 import { quote, StoreError } from '../../errors.js'
 import type { EngineOptions } from '../engine.js'
-import type { Parameters } from '../session.js'
+import type { Outcome, Parameters } from '../session.js'
 import type { DriverOptions, OpenDriver, SqliteDriver } from './driver.js'
 import { SqliteSession } from './session.js'
 
@@ -91,7 +90,7 @@ class UnlockedSession extends SqliteSession {
     return this.#checked(() => super.value(sql, parameters))
   }
 
-  override query(sql: string, parameters: Parameters): QueryResult<unknown> {
+  override query(sql: string, parameters: Parameters): Outcome {
     return this.#checked(() => super.query(sql, parameters))
   }
 

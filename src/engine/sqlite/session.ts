@@ -1,6 +1,6 @@
-import type { QueryResult } from 'kysely'
 import QuickLRU from 'quick-lru'
 import type { PlainObject } from '../../values/objects.js'
+import type { Outcome } from '../session.js'
 import { narrowed, type Parameters, type Session } from '../session.js'
 import type { SqliteDriver, SqliteStatement } from './driver.js'
 import { translateError } from './errors.js'
@@ -59,10 +59,13 @@ export class SqliteSession implements Session {
     }
   }
 
-  query(sql: string, parameters: Parameters): QueryResult<unknown> {
+  query(sql: string, parameters: Parameters): Outcome {
     try {
       const statement = this.#plain.get(sql) ?? this.#prepare(this.#plain, sql)
-      if (statement.reader) return { rows: statement.safeIntegers().all(parameters).map(withNarrowIntegers) }
+      if (statement.reader) {
+        const rows = statement.safeIntegers().all(parameters).map(withNarrowIntegers)
+        return { rows, origins: () => statement.columns() }
+      }
       const { changes, lastInsertRowid } = statement.run(parameters)
       return { rows: [], numAffectedRows: BigInt(changes), insertId: BigInt(lastInsertRowid) }
     } catch (error) {

@@ -1,12 +1,13 @@
 import { sql } from 'kysely'
 import { folded, RESERVED_PREFIX } from '../../values/names.js'
+import { getOrAdd } from '../../values/objects.js'
 import { DECLARED, typeDeclaredAs } from '../declared-types.js'
 import type { Sql } from '../dialect.js'
-import type { Session } from '../session.js'
+import { after, type MaybePromise, type Origin, type Session } from '../session.js'
 import { type Token, tokensOf } from '../sql-tokens.js'
 import { alterIndexes, define, idList, indexesFrom } from '../standard-ddl.js'
 import { compile } from '../statement.js'
-import type { Alteration, ColumnShape, Retyping, TableChange, TableShape, Tables } from '../tables.js'
+import type { Alteration, ColumnShape, Habits, Retyping, TableChange, TableShape, Tables } from '../tables.js'
 import { sqliteDialect as dialect } from './dialect.js'
 import type { SqliteDriver } from './driver.js'
 
@@ -19,6 +20,14 @@ const COLUMNS_SQL = `
 const INDEXES_SQL = `
   select i.name, i."unique", c.name from pragma_index_list(?) i, pragma_index_info(i.name) c
   where i.origin <> 'pk' order by i.seq desc, c.seqno`
+
+const NAMED_COLUMNS_SQL = `
+  select m.name, c.name, c.type from json_each(?) j cross join sqlite_master m cross join pragma_table_info(m.name) c
+  where m.type in ('table', 'view') and m.name = j.value collate nocase order by j.key, c.cid`
+
+/** DBTruck3 makes its table of variables in every file. Python's dumptruck quotes names with backticks. */
+const MAKERS_SQL = `
+  select max(name = 'dbtruckvars'), max(sql glob 'CREATE TABLE \`*') from sqlite_master where type = 'table'`
 
 const ENDS_A_TYPE = /^(constraint|primary|not|null|unique|check|default|collate|references|generated|as)$/i
 
@@ -64,6 +73,30 @@ export class SqliteTables implements Tables {
       indexes,
       rowid: lacksRowid ? undefined : ['_rowid_', 'rowid', 'oid'].find(isFree),
     }
+  }
+
+  async columnsAt(_: Session, origins: readonly Origin[]): Promise<(ColumnShape | undefined)[]> {
+    return origins.map(({ name, column, type }) =>
+      column ? { name, type: typeDeclaredAs(type ?? ''), key: false } : undefined,
+    )
+  }
+
+  columnsOfAny(session: Session, names: readonly string[]): MaybePromise<Map<string, ColumnShape[]>> {
+    return after(session.rows(NAMED_COLUMNS_SQL, [JSON.stringify([...new Set(names)])]), (rows) => {
+      const tables = new Map<string, ColumnShape[]>()
+      for (const [table, name, declared] of rows as [string, string, string][])
+        getOrAdd(tables, folded(table), () => []).push({ name, type: typeDeclaredAs(declared), key: false })
+      return tables
+    })
+  }
+
+  async habits(session: Session, table: string): Promise<Habits> {
+    const [[isDbtrucks, isDumptrucks] = []] = await session.rows(MAKERS_SQL, [])
+    const declared = (await session.column('select lower(type) from pragma_table_info(?)', [
+      table,
+    ])) as string[]
+    const isForeign = declared.some((type) => type !== DECLARED[typeDeclaredAs(type)])
+    return { takesTextAsDates: Boolean(isDbtrucks) || isForeign, writesSetsAsObjects: Boolean(isDumptrucks) }
   }
 
   create(change: TableChange, name: string, columns: readonly ColumnShape[]): Promise<void> {

@@ -1,5 +1,4 @@
 import { sql } from 'kysely'
-import { DOCUMENTS } from '../../database/format.js'
 import type { Session } from '../../engine/session.js'
 import { compile } from '../../engine/statement.js'
 import { documentName, inDocument, messageOf, quote } from '../../errors.js'
@@ -38,7 +37,7 @@ export async function checkModel(session: Session, layout: StorageLayout): Promi
   }
   for (const { name } of layout.sideTables) {
     const key = sql.id('s', 'key')
-    const document = sql`select 1 from ${sql.id(DOCUMENTS)} d where d.__model__ = ${model} and d.__key__ = ${key}`
+    const document = sql`select 1 from ${layout.documentsTable} d where d.__model__ = ${model} and d.__key__ = ${key}`
     const orphans = sql`select ${key} from ${sql.id(name)} s where (${document}) is null limit ${sql.lit(MOST_PROBLEMS)}`
     for (const orphan of await session.column(...compile(database.dialect, orphans))) {
       note(orphan as string, 'It has index rows, and no document')

@@ -2,7 +2,7 @@ import type { Dialect } from '../../engine/dialect.js'
 import { describe, quote, StoreError, warnOnce } from '../../errors.js'
 import type { FieldType } from '../../values/field-types.js'
 import { foldText } from '../../values/folding.js'
-import { clipped, type Scalar, toSortKey } from '../../values/sort-key.js'
+import { clipped, escapeText, KIND, type Scalar, toSortKey } from '../../values/sort-key.js'
 import type { Stored } from '../../values/stored.js'
 import { builtInType, meaningOf, scalarOf } from '../schema/conversions.js'
 import type { PartField } from '../schema/definition.js'
@@ -67,6 +67,7 @@ export class IndexedField {
   }
 
   sortKeyOf(scalar: Scalar | undefined): string | null {
+    if (this.isa === 'URI' && typeof scalar === 'string') return KIND.url + escapeText(scalar)
     return scalar === undefined ? null : toSortKey(typeof scalar === 'string' ? this.fold(scalar) : scalar)
   }
 

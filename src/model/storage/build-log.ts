@@ -1,6 +1,5 @@
 import { sql } from 'kysely'
-import { DOCUMENTS } from '../../database/format.js'
-import type { Dialect } from '../../engine/dialect.js'
+import type { Dialect, Sql } from '../../engine/dialect.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import type { MaybePromise, Session, TransactionSession } from '../../engine/session.js'
 import { compile, type SqlQuery } from '../../engine/statement.js'
@@ -62,11 +61,11 @@ export class BuildLog {
     )
   }
 
-  addAll(session: Session): MaybePromise<unknown> {
+  addAll(session: Session, documents: Sql): MaybePromise<unknown> {
     const { builder } = this.dialect
     const round = sql.lit(this.build.round)
     const logged = sql`select 1 from ${sql.id(this.name)} l where l.round = ${round} and ${sql.id('l', 'key')} = d.__key__`
-    const keys = sql`select ${round}, __key__ from ${sql.id(DOCUMENTS)} d where __model__ = ${this.model} and not exists (${logged})`
+    const keys = sql`select ${round}, __key__ from ${documents} d where __model__ = ${this.model} and not exists (${logged})`
     return this.#run(session, builder.insertInto(this.name).columns(['round', 'key']).expression(keys))
   }
 

@@ -2,6 +2,7 @@ import { type AliasedExpression, type SelectQueryBuilder, sql } from 'kysely'
 import { CATALOG, DOCUMENTS } from '../../database/format.js'
 import type { Transaction } from '../../database/transaction.js'
 import type { Dialect, Sql } from '../../engine/dialect.js'
+import type { Latin1Keys } from '../../engine/engine.js'
 import { KeyedStatement } from '../../engine/keyed-statement.js'
 import { RowWriter } from '../../engine/row-writer.js'
 import { after, type MaybePromise, type Session } from '../../engine/session.js'
@@ -33,6 +34,7 @@ export class DocumentTable {
     'select' | 'lock' | 'lockKeys' | 'lockIfFree' | 'delete' | 'deletePlaceholders',
     KeyedStatement
   >
+  readonly #latin1Keys: Latin1Keys | undefined
   #textIfCurrent: Statement | undefined
   readonly #lookUps: Partial<Record<'text' | 'presence', Statement>> = {}
 
@@ -40,6 +42,7 @@ export class DocumentTable {
     const { dialect } = revision.database
     this.#revision = revision
     this.#dialect = dialect
+    this.#latin1Keys = revision.database.engine.latin1Keys
     this.#upsert = RowWriter.into(dialect, DOCUMENTS, COLUMNS, (insert) =>
       dialect.upsert(insert, ['__model__', '__key__'], ['__value__']),
     )
@@ -93,11 +96,11 @@ export class DocumentTable {
   }
 
   #compileTextIfCurrent(): Statement {
-    const { model, revision } = this.#revision
+    const { model, revision, documentsTable } = this.#revision
     const isWanted = sql`__model__ = ${modelSql(model)} and __key__ = ${slot(0)}`
     const query =
-      revision === 0
-        ? sql`select (select __value__ from ${sql.id(DOCUMENTS)} where ${isWanted}) where ${this.#revision.isCurrentSql}`
+      revision === 0 || this.#latin1Keys
+        ? sql`select (select __value__ from ${documentsTable} where ${isWanted}) where ${this.#revision.isCurrentSql}`
         : sql`select __value__ from ${sql.id(CATALOG)} left join ${sql.id(DOCUMENTS)} on ${isWanted}
             where model = ${modelSql(model)} and revision = ${sql.lit(revision)}`
     return new Statement(this.#dialect, query)
@@ -225,11 +228,31 @@ export class DocumentTable {
 
   /** These three are for `write`, which keeps all else in step. */
   put({ lateSession }: Transaction, rows: readonly DocumentRow[]): MaybePromise<unknown> {
-    return this.#upsert.write(lateSession, rows)
+    if (!this.#latin1Keys) return this.#upsert.write(lateSession, rows)
+    const update = ([, key, text]: DocumentRow): Promise<number> =>
+      this.#onLatin1(lateSession, key, sql`update ${sql.id(DOCUMENTS)} set __value__ = ${text}`)
+    return Promise.all(rows.map(update)).then((counts) =>
+      this.#upsert.write(
+        lateSession,
+        rows.filter((_, at) => counts[at] === 0),
+      ),
+    )
   }
 
   remove({ session }: Transaction, keys: readonly string[]): MaybePromise<number> {
-    return session.run(...this.#byKeys.delete.for(keys))
+    const count = session.run(...this.#byKeys.delete.for(keys))
+    if (!this.#latin1Keys) return count
+    const others = keys.map((key) => this.#onLatin1(session, key, sql`delete from ${sql.id(DOCUMENTS)}`))
+    return Promise.all([count, ...others]).then((counts) => counts.reduce((sum, one) => sum + one))
+  }
+
+  /** Changes the row that has the key in Latin-1, and returns whether there is one, as 1 or 0. */
+  async #onLatin1(session: Pick<Session, 'run'>, key: string, change: Sql): Promise<number> {
+    const bytes = this.#latin1Keys?.bytes.get(key)
+    if (!bytes) return 0
+    return session.run(
+      ...compile(this.#dialect, sql`${change} where ${this.#inModel} and __key__ = cast(${bytes} as text)`),
+    )
   }
 
   removeAll({ session }: Transaction): MaybePromise<number> {

@@ -5,7 +5,7 @@ import { breathe } from '../../timers.js'
 import { BatchSizer, chunksOf, isFullBatch } from '../../values/batches.js'
 import { parseStored } from '../../values/decode.js'
 import { type Encoded, stringify } from '../../values/encode.js'
-import type { Stored } from '../../values/stored.js'
+import { BEYOND_ASCII, type Stored, withEscaped } from '../../values/stored.js'
 import { addSideRows, type Clashes, noSideRows, type SideRow } from '../indexes/side-table.js'
 import { OpenSearches } from '../locks/open-searches.js'
 import { toUntaggedForm } from '../schema/conversions.js'
@@ -32,6 +32,7 @@ export async function putDocuments(
   later?: Clashes | 'separate',
 ): Promise<void> {
   const { model, expiry, sideTables } = layout
+  const { settings, engine } = layout.database
   const searches = OpenSearches.of(transaction)
   if (searches)
     await searches.beforeWrite(
@@ -54,7 +55,9 @@ export async function putDocuments(
       if (!entry || keys.has(entry.key)) break
       try {
         const document = untagged(layout, entry)
-        const text = stringify(document, layout.database.settings.maxValueBytes)
+        const json = stringify(document, settings.maxValueBytes)
+        // Perl would read each byte of UTF-8 as a character.
+        const text = (settings.perl ?? engine.isPerls) ? withEscaped(json, BEYOND_ASCII) : json
         addSideRows(sideTables, sideRows, entry.key, document)
         rows.push([model, entry.key, text])
         keys.add(entry.key)
@@ -96,7 +99,7 @@ export async function settleClaims(
   }
 }
 
-/** The text that `putDocuments` stores. */
+/** The JSON that `putDocuments` stores. */
 export function textOf(layout: StorageLayout, entry: Captured): string {
   return stringify(untagged(layout, entry), Infinity)
 }

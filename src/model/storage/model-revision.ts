@@ -23,7 +23,7 @@ export class ModelRevision {
   readonly currentRevision: Sql
   /** Unless the database had all our tables, `currentRevision` shows nothing. */
   readonly contents: Contents
-  /** `__Store__`, or an empty stand-in where there is none. */
+  /** What to read the documents from: `__Store__`, a view of it, or an empty stand-in where there is none. */
   readonly documentsTable: RawBuilder<unknown>
   readonly #inflated: readonly PathType[]
 
@@ -42,7 +42,10 @@ export class ModelRevision {
     this.expiry = definition.expires ? new ExpiryTable(database.dialect, model) : undefined
     this.currentRevision = catalog.revisionSql(model)
     this.contents = database.contents
-    this.documentsTable = this.contents === 'nothing' ? NO_DOCUMENTS : sql.id(DOCUMENTS)
+    this.documentsTable =
+      this.contents === 'nothing'
+        ? NO_DOCUMENTS
+        : (database.engine.latin1Keys?.documents ?? sql.id(DOCUMENTS))
     this.#inflated = types.filter(needsInflating)
   }
 

@@ -31,7 +31,7 @@ export async function write(transaction: Transaction, layout: StorageLayout, cha
           'delete',
           keys.map((key) => [key]),
         )
-    await buildLog?.addAll(transaction.session)
+    await buildLog?.addAll(transaction.session, layout.documentsTable)
     await expiry?.forgetAll(transaction.session)
     for (const table of sideTables) await table.clear(transaction.session)
     return documents.removeAll(transaction)
