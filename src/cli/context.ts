@@ -1,11 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type ConnectOptions, connect, type Model, type Store, type Table } from '../index.js'
 import { parseJson } from '../io/index.js'
+import { removerOf } from './new-database.js'
 
 /** A failure that is the command's own, not the store's. */
 export class Failure extends Error {}
 
-/** `read` never writes, `change` needs the database to exist, and `create` makes it if need be. */
+/** `read` never writes, `change` needs the database to exist, and `create` makes it if need be, unless the command fails. */
 export type Access = 'read' | 'change' | 'create'
 
 /** Starts a command whose first argument is a database. */
@@ -24,9 +25,13 @@ export async function withStore<T>(
 ): Promise<T> {
   const { timeout, maxValueBytes }: ConnectOptions = command.optsWithGlobals()
   if (access === 'change') await withStore(command, target, 'read', async () => {})
+  const remove = access === 'create' ? removerOf(target) : undefined
   const store = await connect(target, { timeout, maxValueBytes, readonly: access === 'read' })
   try {
     return await use(store)
+  } catch (error) {
+    await remove?.(store).catch(() => {})
+    throw error
   } finally {
     await store.close()
   }

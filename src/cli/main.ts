@@ -5,16 +5,17 @@ import { StoreError } from '../index.js'
 import { addChangeCommands } from './change-commands.js'
 import { wholeNumber } from './context.js'
 import { addEntryCommands } from './entry-commands.js'
-import { addFileCommands } from './file-commands.js'
+import { addExportCommand } from './export-command.js'
+import { addImportCommand } from './import-command.js'
 import { addIndexCommand } from './index-command.js'
 import { forTheCommandLine, tell } from './output.js'
 import { addSearchCommand } from './search-command.js'
+import { exitOnSignals } from './signals.js'
 import { addStoreCommands } from './store-commands.js'
 import { addWatchCommand } from './watch-command.js'
 
 const FAILURE = 1
 const WRONG_USAGE = 2
-const INTERRUPTED = 130
 
 const EXAMPLES = `
 Examples:
@@ -49,7 +50,8 @@ const program = new Command('dbix-nosql')
 addEntryCommands(program)
 addSearchCommand(program)
 addIndexCommand(program)
-addFileCommands(program)
+addImportCommand(program)
+addExportCommand(program)
 addStoreCommands(program)
 addChangeCommands(program)
 addWatchCommand(program)
@@ -59,8 +61,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') tellError(`error: Cannot write the output: ${error.message}`)
   process.exit(error.code === 'EPIPE' ? 0 : FAILURE)
 })
-// Exiting runs the handlers that remove partial files.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(INTERRUPTED))
+exitOnSignals()
 
 try {
   await program.parseAsync()

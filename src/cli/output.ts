@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import stringWidth from 'string-width'
 import spinner from 'yocto-spinner'
-import { formatJson } from '../io/index.js'
+import { type FileProgress, formatJson } from '../io/index.js'
 
 type Fields = Record<string, unknown>
 
@@ -127,4 +127,13 @@ export async function withProgress<T>(
   } finally {
     line.stop()
   }
+}
+
+export function withFileProgress<T>(
+  label: string,
+  work: (onProgress: (progress: FileProgress) => void) => Promise<T>,
+): Promise<T> {
+  return withProgress(label, (show) =>
+    work(({ records, fraction }) => show(fraction, counted(records, 'record'))),
+  )
 }

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { type Store, StoreError } from '../index.js'
 import { Failure, storeCommand, withStore } from './context.js'
 import { counted, harmless, print, printRecords, printValue, tell, withProgress } from './output.js'
+import { interruptibly } from './signals.js'
 
 const LOOKS_LIKE_A_READ = /^(?:[\s(]|--.*\n|\/\*.*?\*\/)*(?:select|with|values|explain|show|pragma)\b/i
 
@@ -62,7 +63,8 @@ export function addStoreCommands(program: Command): void {
   storeCommand(program, 'sql', 'run one SQL statement')
     .argument('<query>')
     .action(async (db: string, query: string, _, command: Command) => {
-      const run = (store: Store): Promise<Record<string, unknown>[]> => store.execute(query)
+      const run = (store: Store): Promise<Record<string, unknown>[]> =>
+        interruptibly(store, () => store.execute(query))
       const isRead = LOOKS_LIKE_A_READ.test(query)
       const rows = await withStore(command, db, isRead ? 'read' : 'create', run).catch((error) => {
         if (isRead && error instanceof StoreError && error.code === 'READONLY')

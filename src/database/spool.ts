@@ -3,17 +3,21 @@ import { type FileHandle, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 
-/** Keeps batches on disk until they are read back. The file has no name, so even a killed process leaves none. */
+/** A temporary file that even a killed process does not leave behind. */
+export async function namelessFile(): Promise<FileHandle> {
+  const path = join(tmpdir(), `dbix-nosql-${randomBytes(8).toString('hex')}`)
+  const file = await open(path, 'wx+', 0o600)
+  await rm(path)
+  return file
+}
+
+/** Keeps batches on disk until they are read back. */
 export class Spool<Batch> {
   #file: FileHandle | undefined
   readonly #sizes: number[] = []
 
   async add(batch: Batch): Promise<void> {
-    if (!this.#file) {
-      const path = join(tmpdir(), `dbix-nosql-${randomBytes(8).toString('hex')}`)
-      this.#file = await open(path, 'wx+', 0o600)
-      await rm(path)
-    }
+    this.#file ??= await namelessFile()
     const bytes = (await import('node:v8')).serialize(batch)
     await this.#file.appendFile(bytes)
     this.#sizes.push(bytes.length)

@@ -6,18 +6,16 @@ import { openSqlite } from './sqlite/engine.js'
 
 /** Chooses the engine that a path or URL names. */
 export async function openEngine(target: string | URL, options: EngineOptions): Promise<Engine> {
-  const given = target instanceof URL ? target.href : target
-  if (typeof given !== 'string' || given.trim() === '' || given.includes('\0')) {
+  const text = target instanceof URL ? target.href : target
+  if (typeof text !== 'string' || text.trim() === '' || text.includes('\0')) {
     throw new StoreError(
       'INVALID_ARGUMENT',
       `connect() needs a path, ":memory:" or a database URL, not ${describe(target)}.`,
     )
   }
-  const text = withoutDbiSource(given)
-  if (/^file:/i.test(text)) return openSqlite(filePath(text), options)
-  // One letter is a Windows drive.
-  const scheme = /^\s*([a-z][a-z0-9+.:-]+):\/\//i.exec(text)?.[1]?.toLowerCase()
-  if (scheme === undefined) return openSqlite(text, options)
+  const path = sqlitePathOf(text)
+  if (path !== undefined) return openSqlite(path, options)
+  const scheme = schemeOf(text) as string
   if (scheme === 'postgres' || scheme === 'postgresql')
     return (await import('./postgres/engine.js')).openPostgres(text.trim(), options)
   if (scheme === 'mysql' || scheme === 'mariadb')
@@ -27,6 +25,18 @@ export async function openEngine(target: string | URL, options: EngineOptions): 
     'UNSUPPORTED',
     `${what} is not supported. Use a path, or a file:, postgres://, mysql:// or mariadb:// URL.`,
   )
+}
+
+/** `undefined` for the URL of a server. */
+export function sqlitePathOf(target: string): string | undefined {
+  const text = withoutDbiSource(target)
+  if (/^file:/i.test(text)) return filePath(text)
+  return schemeOf(text) === undefined ? text : undefined
+}
+
+/** One letter is a Windows drive. */
+function schemeOf(text: string): string | undefined {
+  return /^\s*([a-z][a-z0-9+.:-]+):\/\//i.exec(text)?.[1]?.toLowerCase()
 }
 
 function filePath(url: string): string {

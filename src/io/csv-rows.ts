@@ -1,18 +1,25 @@
 import { parse } from 'csv-parse/sync'
-import { badFile, countLineBreaks, overLimit } from './faults.js'
+import { badFile, countLineBreaks, option, overLimit } from './faults.js'
+import { type GridRow, isBlank } from './grid.js'
 
-/** The line on which a record starts, and its cells. */
-export type CsvRow = [line: number, cells: string[]]
+export type CsvRow = GridRow<string>
+
+/** Leads a cell that was in quotes, for a reader that `marks` it. */
+export const QUOTED = '\0'
+
+interface Dialect {
+  literalQuotes?: boolean | undefined
+  marks?: 'all' | 'empty' | undefined
+  keepsBlanks?: boolean | undefined
+}
 
 const LINE_BREAK = /[\r\n]/
 const NEXT_LINE_BREAK = /[\r\n]|$/g
 
-export function isBlank(cells: readonly string[]): boolean {
-  return cells.every((cell) => cell.trim() === '')
-}
-
 /** Cuts text into whole records for csv-parse, and mends the quotes that it would misread. */
 export class CsvRows {
+  /** Whether any of the last records has a line break in a cell. */
+  hasLongCells = false
   #held = ''
   #heldAtLastTry = 0
   #line = 1
@@ -22,6 +29,7 @@ export class CsvRows {
   constructor(
     readonly delimiter: string,
     readonly maxBytes: number,
+    readonly dialect: Dialect = {},
   ) {}
 
   /** The records that are now complete, without the blank ones. No text means the end. */
@@ -38,6 +46,7 @@ export class CsvRows {
       : Math.max(held.lastIndexOf('\n'), held.lastIndexOf('\r', held.length - 2)) + 1
     const { mended, end, hasLongCells } = this.#mend(held.slice(0, wholeLines), isEnd)
     const rows = this.#parse(mended, hasLongCells)
+    this.hasLongCells = hasLongCells
     this.#held = held.slice(end)
     this.#heldAtLastTry = this.#held.length
     if (this.#held.length > this.maxBytes) throw overLimit(this.#line, this.maxBytes)
@@ -56,7 +65,7 @@ export class CsvRows {
     for (const cells of hasLongCells || plain.includes('\r')
       ? this.#parseWhole(plain)
       : this.#parseByLine(plain)) {
-      if (!isBlank(cells)) rows.push([this.#line, cells])
+      if (this.dialect.keepsBlanks || !isBlank(cells)) rows.push([this.#line, cells])
       this.#line += hasLongCells ? 1 + countLineBreaks(cells.join()) : 1
     }
     return rows
@@ -64,7 +73,8 @@ export class CsvRows {
 
   #parseWhole(text: string): string[][] {
     const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true }
-    return parse(text, { ...options, record_delimiter: ['\r\n', '\n', '\r'] })
+    const quote = this.dialect.literalQuotes ? false : '"'
+    return parse(text, { ...options, quote, record_delimiter: ['\r\n', '\n', '\r'] })
   }
 
   /** A line without a quote needs no parser, and most lines have none. */
@@ -80,7 +90,8 @@ export class CsvRows {
     const longCells: [from: number, to: number][] = []
     let mended = ''
     let copied = 0
-    for (let open = text.indexOf('"'); open >= 0; ) {
+    const { literalQuotes, marks } = this.dialect
+    for (let open = literalQuotes ? -1 : text.indexOf('"'); open >= 0; ) {
       let start = open
       while (text[start - 1] === ' ' && this.delimiter !== ' ') start--
       let end = open + 1
@@ -90,8 +101,10 @@ export class CsvRows {
         if (!cell) return this.#mend(text.slice(0, recordStart(text, open, longCells)), false)
         end = cell.end
         if (cell.isLong) longCells.push([open, end])
-        if (cell.mended !== undefined || start < open) {
-          mended += text.slice(copied, start) + (cell.mended ?? text.slice(open, end))
+        const isMarked = marks === 'all' || (marks === 'empty' && end === open + 2)
+        if (cell.mended !== undefined || start < open || isMarked) {
+          const whole = cell.mended ?? text.slice(open, end)
+          mended += text.slice(copied, start) + (isMarked ? `"${QUOTED}${whole.slice(1)}` : whole)
           copied = end
         }
       }
@@ -137,7 +150,7 @@ export class CsvRows {
 
   #neverClosed(text: string, open: number): Error {
     return badFile(
-      'A quote is never closed. Close it, and double any quote inside the cell.',
+      `A quote is never closed. Close it, and double any quote inside the cell, or use ${option('literalQuotes')}.`,
       this.#line + countLineBreaks(text.slice(0, open)),
     )
   }

@@ -2,6 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer'
 import type Iconv from 'iconv-lite'
 import { quote, StoreError } from '../errors.js'
 import { badFile, countLineBreaks, option } from './faults.js'
+import type { Notes } from './notes.js'
 
 const MARKS: [hex: string, encoding: string][] = [
   ['efbbbf', 'utf-8'],
@@ -9,13 +10,6 @@ const MARKS: [hex: string, encoding: string][] = [
   ['0000feff', 'utf-32be'],
   ['fffe', 'utf-16le'],
   ['feff', 'utf-16be'],
-]
-
-const NOT_TEXT: [hex: string, what: string][] = [
-  ['504b0304', 'a workbook or a zip archive'],
-  ['d0cf11e0', 'an old Excel workbook'],
-  ['1f8b', 'compressed'],
-  ['53514c69746520666f726d6174', 'a SQLite database'],
 ]
 
 const UNICODE = /^utf-?(8|16[lb]e)$/i
@@ -26,7 +20,7 @@ const BYTES_TO_JUDGE_BY = 4096
 export async function* decoded(
   bytes: AsyncIterable<Uint8Array | string>,
   given: string | undefined,
-  notes: string[],
+  notes: Notes,
 ): AsyncGenerator<string> {
   if (given !== undefined && !UNICODE.test(given) && !(await loadIconv()).encodingExists(given)) {
     throw new StoreError(
@@ -54,7 +48,7 @@ export async function* decoded(
     if (encoding === undefined && !isAscii(chunk)) {
       encoding = guessedEncoding(chunk)
       if (encoding === WESTERN)
-        notes.push(
+        notes.add(
           `The file is not UTF-8, and was read as Windows-1252. If it is not, use ${option('encoding')}.`,
         )
     }
@@ -113,8 +107,6 @@ function encodingAtStart(chunk: Buffer): string | undefined {
   const start = chunk.toString('hex', 0, 16)
   const marked = MARKS.find(([hex]) => start.startsWith(hex))?.[1]
   if (marked) return marked
-  const what = NOT_TEXT.find(([hex]) => start.startsWith(hex))?.[1]
-  if (what) throw badFile(`The file is ${what}, not text. Save or unpack it as CSV or JSON.`)
   // In UTF-16 every other byte of ASCII text is zero.
   const head = chunk.subarray(0, BYTES_TO_JUDGE_BY)
   const [even, odd] = [0, 1].map(

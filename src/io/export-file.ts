@@ -1,129 +1,173 @@
 import { statSync } from 'node:fs'
+import { pipeline as pipe, Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { types as is } from 'node:util'
-import { stringify } from 'csv-stringify/sync'
 import type { Scope } from '../database/scope.js'
-import { StoreError } from '../errors.js'
-import type { ModelContext } from '../model/calls/model-context.js'
-import { Model } from '../model/model.js'
-import { hasPassed } from '../model/storage/expiry-table.js'
-import { Table } from '../table/table.js'
-import type { TableContext } from '../table/table-context.js'
-import { A_BOOLEAN, A_FUNCTION, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
-import type { DefinedTypes } from '../values/defined-types.js'
-import { isPlainObject, type PlainObject } from '../values/objects.js'
-import { ioError } from './faults.js'
+import { quote, StoreError } from '../errors.js'
+import { Search } from '../search/search.js'
+import {
+  A_BOOLEAN,
+  A_FUNCTION,
+  A_STRING,
+  checkArgument,
+  checkOptions,
+  oneOf,
+  type Rule,
+} from '../values/arguments.js'
+import type { PlainObject, Untyped } from '../values/objects.js'
+import { type Contents, exportedBy } from './contents.js'
+import { ioError, option } from './faults.js'
 import {
   A_COLLECTION,
-  A_FORMAT,
   type Collection,
+  extensionOf,
   type FileFormat,
+  type FileProgress,
+  FORMATS,
   formatOfPath,
+  isGzipName,
   withoutUrl,
 } from './formats.js'
-import type { FileProgress } from './import-file.js'
 import { writeJson } from './json-values.js'
 import { replaceFile } from './replace-file.js'
+import { CsvWriter } from './write-csv.js'
 
 export interface ExportOptions {
   /** Left out, the file's name decides, or else it is JSON Lines. */
   format?: FileFormat
+  /** Left out, a name that ends in `.gz` decides. */
+  gzip?: boolean
+  /** The name of a workbook's sheet, if not that of the model or table. */
+  sheet?: string
   /** `false` leaves out the `'` that keeps a spreadsheet from running text as a formula. */
   escapeFormulas?: boolean
   onProgress?: (progress: FileProgress) => void
 }
 
+export interface ExportResult {
+  count: number
+  /** How many cells got a leading `'`, if any did. */
+  escaped?: number
+}
+
 /** A Node stream. It is named by its shape, so that the declarations need no `@types/node`. */
 interface Writable {
-  write(text: string): unknown
+  write(chunk: string | Uint8Array): unknown
 }
 
-/** A model's entries or a table's rows, at one moment. */
-interface Contents {
-  batches(): AsyncIterable<PlainObject[]>
-  count(): Promise<number>
-  /** The header of a CSV file, and a function that gives a record's cells. */
-  flattened(): Promise<[names: string[], cellsOf: (record: PlainObject) => unknown[]]>
-}
+type Chunks = AsyncIterable<string | Uint8Array>
 
+const A_SOURCE: Rule = {
+  accepts: (source) => A_COLLECTION.accepts(source) || source instanceof Search,
+  expected: 'a model or a table, or a search of one',
+}
 const A_DESTINATION: Rule = {
   accepts: (place) =>
     typeof place === 'string' || place instanceof URL || typeof Object(place).write === 'function',
   expected: 'a path or a writable stream',
 }
+const RULES = {
+  format: oneOf(...FORMATS),
+  gzip: A_BOOLEAN,
+  sheet: A_STRING,
+  escapeFormulas: A_BOOLEAN,
+  onProgress: A_FUNCTION,
+}
 
-const ROWS_A_BATCH = 100
-const STARTS_A_FORMULA = /^(?:[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])/
+/** Names that promise another format. Any other, such as `.bak` or `.txt`, promises none. */
+const CANNOT_BE_WRITTEN =
+  /^\.(xls[bm]?|xlt[xm]?|f?ods|numbers|parquet|avro|orc|arrow|feather|xml|x?html?|ya?ml|toml|md|pdf|docx?|geojson|bson|cbor|msgpack|sql|sqlite3?|db3?|nedb|mdb|accdb|dbf|duckdb|sav|dta|rds|h5|pkl|psv|zip|tar|tgz|gz|gzip|bz2|xz|zst|lz4|br|7z|rar)$/
 
 /**
- * Writes one moment's contents of a model or a table to a file, or to a stream, which is left open.
+ * Writes one moment's contents of a model, a table or a search to a file, or to a stream, which is left open.
  *
  * @example
- * await exportFile(store.model('City'), 'cities.jsonl')
+ * await exportFile(store.search('City', { country: 'DE' }), 'cities.xlsx')
  */
 export async function exportFile(
-  source: Collection,
+  source: Collection | Search<Untyped, Untyped, Untyped, Untyped>,
   destination: string | URL | Writable,
   options?: ExportOptions,
-): Promise<{ count: number }> {
-  checkArgument(source, A_COLLECTION, 'The source of exportFile()')
+): Promise<ExportResult> {
+  checkArgument(source, A_SOURCE, 'The source of exportFile()')
   const file = withoutUrl(checkArgument(destination, A_DESTINATION, 'The destination of exportFile()'))
-  const rules = { format: A_FORMAT, escapeFormulas: A_BOOLEAN, onProgress: A_FUNCTION }
+  const checked = checkOptions(options, RULES, 'exportFile()')
   const {
-    format = formatOfPath(file) ?? 'jsonl',
+    format = formatFor(file),
+    gzip = isGzipName(file),
+    sheet,
     escapeFormulas = true,
     onProgress,
-  } = checkOptions(options, rules, 'exportFile()')
-  const [, outer] = source instanceof Model ? Model.partsOf(source) : Table.partsOf(source)
-  const { types } = outer.database
+  } = checked
+  if (sheet !== undefined && format !== 'xlsx')
+    throw new StoreError('INVALID_ARGUMENT', `${option('sheet')} is for xlsx, and the output is ${format}.`)
+  const exported = exportedBy(source instanceof Search ? source : source.search())
+  const { types } = exported.scope.database
+  const csv = new CsvWriter(format === 'tsv' ? '\t' : ',', escapeFormulas, types)
   let count = 0
 
-  async function* texts(contents: Contents): AsyncGenerator<string> {
+  async function* chunksOf(contents: Contents): AsyncGenerator<string | Uint8Array> {
     const total = onProgress ? await contents.count() : 0
-    const [names, cellsOf] = format === 'csv' || format === 'tsv' ? await contents.flattened() : []
-    const csv = (rows: unknown[][]): string =>
-      stringify(
-        rows.map((cells) => cells.map((cell) => cellText(cell, escapeFormulas, types))),
-        {
-          delimiter: format === 'tsv' ? '\t' : ',',
-          // Where a spreadsheet splits at semicolons, a formula could start after one.
-          quoted_match: /[\r\n;\t]/,
-        },
-      )
-    if (names?.length) yield csv([names])
-    for await (const batch of contents.batches()) {
-      if (cellsOf) yield csv(batch.map(cellsOf))
-      else if (format === 'jsonl') yield batch.map((record) => `${writeJson(record, types)}\n`).join('')
-      else
-        yield batch
-          .map((record, at) => `${count + at === 0 ? '[' : ','}\n${writeJson(record, types)}`)
-          .join('')
-      count += batch.length
-      onProgress?.({ records: count, fraction: Math.min(1, count / Math.max(total, 1)) })
+    async function* counted<T>(convert: (record: PlainObject) => T): AsyncGenerator<T[]> {
+      for await (const batch of contents.batches()) {
+        yield batch.map(convert)
+        count += batch.length
+        onProgress?.({ records: count, fraction: Math.min(1, count / Math.max(total, 1)) })
+      }
     }
-    if (format === 'json') yield count === 0 ? '[]\n' : '\n]\n'
+    if (format === 'json' || format === 'jsonl')
+      return yield* jsonTexts(
+        counted((record) => writeJson(record, types)),
+        format,
+      )
+    const [columns, cellsOf] = await contents.flattened()
+    const flat = { columns, rows: counted(cellsOf) }
+    if (format !== 'xlsx') return yield* csv.texts(flat)
+    const { sheetName, workbookBytes } = await import('./xlsx/write-workbook.js')
+    yield* workbookBytes(flat, sheetName(sheet, exported.name), types)
   }
 
   const write = async (scope: Scope): Promise<void> => {
-    const contents =
-      source instanceof Model
-        ? entriesOf(Model.partsOf(source)[0], scope)
-        : rowsOf(Table.partsOf(source)[0], scope)
-    if (typeof file !== 'string')
-      return pipeline(texts(contents), file as NodeJS.WritableStream, { end: false })
+    const plain = chunksOf(exported.contentsIn(scope))
+    const chunks = gzip ? gzipped(plain) : plain
+    if (typeof file !== 'string') return pipeline(chunks, file as NodeJS.WritableStream, { end: false })
     await checkIsNotTheStore(file, scope)
-    await replaceFile(file, texts(contents))
+    await replaceFile(file, chunks)
   }
-  await outer.call((scope) =>
-    scope
-      .transaction(write, {
-        snapshot: true,
-        once: true,
-        isInternal: typeof file === 'string' && !scope.database.plugins.has('get'),
-      })
-      .catch((error) => Promise.reject(ioError(error, 'write', file))),
-  )
-  return { count }
+  await exported.scope.call(async (scope) => {
+    if (exported.prepare) await exported.prepare(scope)
+    const isInternal = typeof file === 'string' && !exported.callsBack
+    return scope
+      .transaction(write, { snapshot: true, once: true, isInternal })
+      .catch((error) => Promise.reject(ioError(error, 'write', file)))
+  })
+  return csv.escaped > 0 ? { count, escaped: csv.escaped } : { count }
+}
+
+function formatFor(file: unknown): FileFormat {
+  const extension = extensionOf(file)
+  if (!CANNOT_BE_WRITTEN.test(extension)) return formatOfPath(file) ?? 'jsonl'
+  const names = FORMATS.map((format) => `.${format}`).join(', ')
+  const message = `A ${quote(extension)} file cannot be written. End the name in one of ${names}, with or without .gz, or use ${option('format')}.`
+  throw new StoreError('INVALID_ARGUMENT', message)
+}
+
+async function* jsonTexts(
+  batches: AsyncIterable<string[]>,
+  format: 'json' | 'jsonl',
+): AsyncGenerator<string> {
+  let isFirst = true
+  for await (const texts of batches) {
+    if (texts.length === 0) continue
+    yield format === 'jsonl' ? `${texts.join('\n')}\n` : `${isFirst ? '[' : ','}\n${texts.join(',\n')}`
+    isFirst = false
+  }
+  if (format === 'json') yield isFirst ? '[]\n' : '\n]\n'
+}
+
+async function* gzipped(chunks: Chunks): AsyncGenerator<Uint8Array> {
+  const gzip = (await import('node:zlib')).createGzip()
+  // A failure of either stream ends the loop over the last.
+  yield* pipe(Readable.from(chunks, { objectMode: false }), gzip, () => {})
 }
 
 async function checkIsNotTheStore(path: string, scope: Scope): Promise<void> {
@@ -133,77 +177,5 @@ async function checkIsNotTheStore(path: string, scope: Scope): Promise<void> {
     : []
   if (own && own.ino === other?.ino && own.dev === other.dev) {
     throw new StoreError('INVALID_ARGUMENT', 'The output is the database itself. Choose another file.')
-  }
-}
-
-function cellText(value: unknown, escapesFormulas: boolean, types: DefinedTypes): string {
-  if (value === null || value === undefined) return ''
-  if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean')
-    return String(value)
-  if (is.isDate(value)) return value.toISOString().replace('T00:00:00.000Z', '')
-  const isText = typeof value === 'string' || value instanceof URL
-  const text = isText
-    ? String(value)
-    : is.isUint8Array(value)
-      ? Buffer.from(value).toString('base64')
-      : writeJson(value, types)
-  return escapesFormulas && STARTS_A_FORMULA.test(text) ? `'${text}` : text
-}
-
-function rowsOf(context: TableContext, scope: Scope): Contents {
-  const table = new Table(context, scope)
-  return {
-    count: () => table.search().count(),
-    async *batches(): AsyncGenerator<PlainObject[]> {
-      const rows: PlainObject[] = []
-      for await (const row of table.search()) if (rows.push(row) === ROWS_A_BATCH) yield rows.splice(0)
-      yield rows
-    },
-    async flattened(): ReturnType<Contents['flattened']> {
-      const names = (await table.columns()).map(({ name }) => name)
-      return [names, (row) => names.map((name) => row[name])]
-    },
-  }
-}
-
-function entriesOf(context: ModelContext, scope: Scope): Contents {
-  async function* batches(): AsyncGenerator<PlainObject[]> {
-    const layout = await context.tracker.stored(scope)
-    const next = layout.documents.scanner()
-    for (
-      let documents = await scope.read(undefined, next);
-      documents.length > 0;
-      documents = await scope.read(undefined, next)
-    ) {
-      const entries: PlainObject[] = []
-      for (const [key, text, time] of documents.filter(([, , time]) => !hasPassed(time))) {
-        const value = scope.database.plugins.has('get')
-          ? await context.throughPlugins(layout, key, text)
-          : layout.read(key, text)
-        entries.push({ key, value, expiresAt: time ? new Date(Number(time)) : undefined })
-      }
-      yield entries
-    }
-  }
-  const fieldsOf = (value: unknown): PlainObject => (isPlainObject(value) ? value : { value })
-  return {
-    batches,
-    count: async () => {
-      const { documents } = await context.tracker.stored(scope)
-      return scope.read(undefined, (session) => documents.count(session))
-    },
-    async flattened(): ReturnType<Contents['flattened']> {
-      const fields = new Set<string>()
-      for await (const batch of batches())
-        for (const { value } of batch) for (const name of Object.keys(fieldsOf(value))) fields.add(name)
-      const names = [...fields]
-      let keyName = 'key'
-      while (names.some((name) => name.toLowerCase() === keyName)) keyName = `_${keyName}`
-      const cellsOf = (key: unknown, own: PlainObject): unknown[] => [
-        key,
-        ...names.map((name) => (Object.hasOwn(own, name) ? own[name] : null)),
-      ]
-      return [[keyName, ...names], ({ key, value }) => cellsOf(key, fieldsOf(value))]
-    },
   }
 }

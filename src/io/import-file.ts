@@ -5,51 +5,20 @@ import { Spool } from '../database/spool.js'
 import { hasCode, StoreError } from '../errors.js'
 import { Model } from '../model/model.js'
 import { Table } from '../table/table.js'
-import {
-  A_BOOLEAN,
-  A_FUNCTION,
-  A_STRING,
-  anIntegerFrom,
-  checkArgument,
-  checkOptions,
-  oneOf,
-  type Rule,
-} from '../values/arguments.js'
-import type { CsvRow } from './csv-rows.js'
+import { checkArgument, type Rule } from '../values/arguments.js'
+import { dateReader } from './date-format.js'
 import { decoded } from './decoding.js'
-import { ioError, onLine, option } from './faults.js'
-import {
-  A_COLLECTION,
-  A_FORMAT,
-  type Collection,
-  type FileFormat,
-  formatOfPath,
-  withoutUrl,
-} from './formats.js'
-import { type CsvOptions, readCsv, type Start } from './read-csv.js'
-import { readJsonRecords } from './read-json.js'
-import type { FileRecord, Records } from './records.js'
+import { Expansion } from './expansion.js'
+import { badFile, ioError, onLine, option } from './faults.js'
+import { A_COLLECTION, type Collection, formatOfPath, withoutUrl } from './formats.js'
+import { checkFitsFormat, checkImportOptions, type ImportOptions } from './import-options.js'
+import { Notes } from './notes.js'
+import { csvGrid } from './read-csv.js'
+import { readGrid } from './read-grid.js'
+import { jsonRecords } from './read-json.js'
+import type { FileRecord, Reading, Records } from './records.js'
 import { ModelSink, type Sink, TableSink } from './sinks.js'
-
-export interface ImportOptions extends CsvOptions {
-  /** Left out, the file's name decides, or else its first character. */
-  format?: FileFormat
-  encoding?: string
-  /** For a model: the field that holds each entry's key. */
-  key?: string
-  /** For a table: the columns by which a record replaces an existing row. */
-  upsert?: string | readonly string[]
-  /** With `upsert`: a row keeps its values in the columns that the record lacks. */
-  merge?: boolean
-  onProgress?: (progress: FileProgress) => void
-}
-
-export interface FileProgress {
-  /** The records written so far. */
-  records: number
-  /** From 0 to 1, where the size of the work is known. */
-  fraction: number | undefined
-}
+import { refuseOtherText, startOf, unpacked } from './source.js'
 
 export interface ImportResult {
   count: number
@@ -57,156 +26,149 @@ export interface ImportResult {
   notes: string[]
 }
 
+type Bytes = AsyncIterable<Uint8Array | string>
+
 const A_SOURCE: Rule = {
   accepts: (source) =>
     typeof source === 'string' || source instanceof URL || Symbol.asyncIterator in Object(source),
   expected: 'a path or a stream',
 }
 
-const OPTION_RULES: Record<keyof ImportOptions, Rule> = {
-  format: A_FORMAT,
-  encoding: A_STRING,
-  key: A_STRING,
-  upsert: {
-    accepts: (names) => [names].flat().every(A_STRING.accepts),
-    expected: "a column's name, or an array of them",
-  },
-  merge: A_BOOLEAN,
-  delimiter: {
-    accepts: (text) => typeof text === 'string' && /^[^"\r\n]$/.test(text),
-    expected: 'one character, and no quote',
-  },
-  headerLine: anIntegerFrom(0),
-  decimal: oneOf('.', ','),
-  dateFormat: A_STRING,
-  shortRows: A_BOOLEAN,
-  onProgress: A_FUNCTION,
-}
-
-const SAMPLE_LENGTH = 100_000
-
 /**
- * Adds the records of a CSV, TSV, JSON or JSON Lines file to a model or a table, all or none.
+ * Adds the records of a CSV, TSV, JSON, JSON Lines or .xlsx file to a model or a table, all or none.
  *
  * @example
  * await importFile(store.model('City'), 'cities.csv', { key: 'id' })
  */
 export async function importFile(
   target: Collection,
-  source: string | URL | AsyncIterable<Uint8Array | string>,
+  source: string | URL | Bytes,
   options?: ImportOptions,
 ): Promise<ImportResult> {
   const file = withoutUrl(checkArgument(source, A_SOURCE, 'The source of importFile()'))
-  const { onProgress, ...settings } = checkOptions(options, OPTION_RULES, 'importFile()')
-  const [sink, scope] = sinkFor(checkArgument(target, A_COLLECTION, 'The target of importFile()'), settings)
-  return scope.call((inner) => importInto(sink, inner, file, settings, onProgress))
+  checkArgument(target, A_COLLECTION, 'The target of importFile()')
+  const checked = checkImportOptions(options, target instanceof Model)
+  const [sink, scope] = sinkFor(target, checked)
+  return scope.call((inner) => new Import(sink, inner, file, checked).run())
 }
 
-async function importInto(
-  sink: Sink,
-  scope: Scope,
-  file: string | AsyncIterable<Uint8Array | string>,
-  settings: ImportOptions,
-  onProgress: ImportOptions['onProgress'],
-): Promise<ImportResult> {
-  scope.joinForWriting()
-  const {
-    types,
-    settings: { maxValueBytes: maxBytes },
-  } = scope.database
-  const notes: string[] = []
-  const spool = new Spool<CsvRow[]>()
-  let [size, bytesRead, count] = [0, 0, 0]
-  let readingShare = 1
+function sinkFor(target: Collection, { key, own, upsert = [], merge }: ImportOptions): [Sink, Scope] {
+  if (target instanceof Model) {
+    const [context, scope] = Model.partsOf(target)
+    return [new ModelSink(context, key, own), scope]
+  }
+  const [context, scope] = Table.partsOf(target)
+  return [new TableSink(context, [upsert].flat(), merge), scope]
+}
 
-  async function* bytes(): AsyncGenerator<Uint8Array | string> {
-    if (typeof file === 'string') size = (await stat(file)).size
+class Import {
+  readonly #notes = new Notes()
+  readonly #spool = new Spool<unknown[]>()
+  readonly #expansion: Expansion
+  #count = 0
+  /** The part of the work that is done once the file's bytes have been read. */
+  #readingShare = 0
+
+  constructor(
+    readonly sink: Sink,
+    readonly scope: Scope,
+    readonly file: string | Bytes,
+    readonly options: ImportOptions,
+  ) {
+    this.#expansion = new Expansion(options.maxExpandedBytes)
+  }
+
+  async run(): Promise<ImportResult> {
+    const { scope, sink } = this
+    scope.joinForWriting()
+    const bytes = this.#bytes()
+    try {
+      const records = await this.#read(bytes)
+      await scope.transaction((inner) => this.#store(inner, records), { once: true })
+      this.#report(1)
+      return { count: this.#count, notes: this.#notes.all }
+    } catch (error) {
+      const { advice } = this.#notes
+      if (!advice || !hasCode(error, 'INVALID_FILE', 'LIMIT', 'INVALID_VALUE', 'VALIDATION', 'UNIQUE'))
+        throw ioError(error, 'read', this.file)
+      throw new StoreError(error.code, `${error.message} ${advice}`, { ...error, cause: error.cause })
+    } finally {
+      sink.close?.()
+      // Unpacking reads ahead, and a stream that has stalled would never let this end.
+      bytes.return(undefined).catch(() => {})
+      await this.#spool.close()
+    }
+  }
+
+  async *#bytes(): AsyncGenerator<Uint8Array | string> {
+    const { file } = this
+    const size = typeof file === 'string' ? (await stat(file)).size : 0
+    let bytesRead = 0
     for await (const chunk of typeof file === 'string' ? createReadStream(file) : file) {
-      scope.moved()
       bytesRead += chunk.length
-      onProgress?.({ records: count, fraction: size > 0 ? (readingShare * bytesRead) / size : undefined })
+      this.#expansion.packedBytes = Math.max(size, bytesRead)
+      this.#report(size > 0 ? (this.#readingShare * bytesRead) / size : undefined)
       yield chunk
     }
   }
 
-  const texts = decoded(bytes(), settings.encoding, notes)
-  try {
-    const start = await startOf(texts, maxBytes)
-    const format =
-      settings.format ?? formatOfPath(file) ?? (/^\s*(\{|\[\s*[[{\]])/.test(start.sample) ? 'json' : 'csv')
-    let records: Records
-    if (format === 'json' || format === 'jsonl') {
-      // A bracket alone on the first line starts an array, whatever the file is called.
-      const isLines = format === 'jsonl' && !/^\s*\[ *[\r\n]/.test(start.sample)
-      records = { batches: readJsonRecords(wholeOf(start), isLines, maxBytes, types) }
-    } else {
-      readingShare = 0.5
-      const delimiter =
-        settings.delimiter ?? (format === 'tsv' && start.sample.includes('\t') ? '\t' : undefined)
-      const existing = await sink.existingTypes(scope)
-      records = await readCsv(
-        start,
-        { ...settings, delimiter },
-        { spool, maxBytes, types, notes, key: settings.key, existing },
-      )
+  #report(fraction: number | undefined): void {
+    this.scope.moved()
+    this.options.onProgress?.({ records: this.#count, fraction })
+  }
+
+  async #read(packed: Bytes): Promise<Records> {
+    const { options, file, sink, scope } = this
+    const { types, settings } = scope.database
+    const notes = this.#notes
+    const readDate = options.dateFormat === undefined ? undefined : dateReader(options.dateFormat, notes)
+    const reading: Reading = {
+      name: typeof file === 'string' ? file : '',
+      options,
+      spelling: { decimal: options.decimal, readDate, types },
+      spool: this.#spool,
+      maxBytes: settings.maxValueBytes,
+      notes,
+      isForModel: sink instanceof ModelSink,
+      existing: () => undefined,
     }
-    const store = async (inner: Scope): Promise<void> => {
-      for await (const batch of records.batches) {
-        if (count === 0) await sink.prepare?.(inner, records.columns, batch)
-        await write(sink, inner, batch)
-        count += batch.length
-        if (records.count) onProgress?.({ records: count, fraction: 0.5 + count / records.count / 2 })
-      }
-      if (count === 0) await sink.prepare?.(inner, records.columns, [])
-      await sink.finish?.(inner)
+    const withTypes = async (): Promise<Reading> => ({
+      ...reading,
+      existing: await sink.existingTypes(scope),
+    })
+    const [bytes, isZip] = await unpacked(packed, this.#expansion)
+    if (isZip) {
+      checkFitsFormat(options, 'xlsx')
+      const { readWorkbook } = await import('./xlsx/read-workbook.js')
+      return readWorkbook(bytes, await withTypes(), this.#expansion, (fraction) => this.#report(fraction / 2))
     }
-    await scope.transaction(store, { once: true })
-    onProgress?.({ records: count, fraction: 1 })
-    return { count, notes }
-  } catch (error) {
-    throw ioError(error, 'read', file)
-  } finally {
-    sink.close?.()
-    await Promise.all([texts.return(undefined), spool.close()])
+    const start = await startOf(decoded(bytes, options.encoding, notes), reading.maxBytes)
+    if (options.delimiter === undefined) refuseOtherText(start)
+    const isLikeJson = /^\s*(\{|\[\s*[[{\]])/.test(start.sample)
+    const named = formatOfPath(file)
+    // Some programs give their CSV a workbook's name.
+    const format = options.format ?? (named === 'xlsx' ? undefined : named) ?? (isLikeJson ? 'json' : 'csv')
+    if (format === 'xlsx' || (named === 'xlsx' && start.sample === ''))
+      throw badFile(`The file is no workbook. Check ${option('format')}.`)
+    checkFitsFormat(options, format)
+    this.#readingShare = format.startsWith('json') ? 1 : 0.5
+    if (format !== 'csv' && format !== 'tsv') return jsonRecords(start, format, reading)
+    if (!options.format && !options.own && /^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(start.sample))
+      throw badFile(`The file holds JSON, whatever its name. Say which it is with ${option('format')}.`)
+    return readGrid(csvGrid(start, format === 'tsv', reading), await withTypes())
   }
-}
 
-function sinkFor(target: Collection, { key, upsert, merge }: ImportOptions): [Sink, Scope] {
-  if (merge && [upsert ?? []].flat().length === 0)
-    throw new StoreError(
-      'INVALID_ARGUMENT',
-      `${option('merge')} is for a table, and needs ${option('upsert')} to name the columns by which rows match.`,
-    )
-  const [stray, kind] = target instanceof Model ? [upsert && 'upsert', 'table'] : [key && 'key', 'model']
-  if (stray)
-    throw new StoreError(
-      'INVALID_ARGUMENT',
-      `${option(stray)} is only for a ${kind}. A model takes key, and a table upsert.`,
-    )
-  if (target instanceof Model) {
-    const [context, scope] = Model.partsOf(target)
-    return [new ModelSink(context, key), scope]
+  async #store(scope: Scope, { batches, columns, count }: Records): Promise<void> {
+    const { sink } = this
+    for await (const batch of batches) {
+      if (this.#count === 0) await sink.prepare(scope, columns, batch)
+      await write(sink, scope, batch)
+      this.#count += batch.length
+      if (count) this.#report(0.5 + this.#count / count / 2)
+    }
+    if (this.#count === 0) await sink.prepare(scope, columns, [])
+    await sink.finish?.(scope)
   }
-  const [context, scope] = Table.partsOf(target)
-  return [new TableSink(context, [upsert ?? []].flat(), merge), scope]
-}
-
-/** Enough of the text to judge it by, with at least one line. */
-async function startOf(texts: AsyncGenerator<string>, maxBytes: number): Promise<Start> {
-  let sample = ''
-  let hasLine = false
-  while (sample.length < SAMPLE_LENGTH || (!hasLine && sample.length <= maxBytes)) {
-    const { value, done } = await texts.next()
-    if (done) return { sample, isWhole: true, rest: texts }
-    sample += value
-    hasLine ||= /[\r\n]|^\s*[[{]/.test(value)
-  }
-  return { sample, isWhole: false, rest: texts }
-}
-
-async function* wholeOf({ sample, rest }: Start): AsyncGenerator<string> {
-  yield sample
-  yield* rest
 }
 
 /** A batch that fails is written again record by record, to find the line at fault. */

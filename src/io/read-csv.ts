@@ -1,103 +1,67 @@
-import type { Spool } from '../database/spool.js'
-import type { ColumnType } from '../engine/tables.js'
-import type { DefinedTypes } from '../values/defined-types.js'
-import { type PlainObject, setOwn } from '../values/objects.js'
-import { type CsvLayout, type LayoutOptions, layoutOf } from './csv-layout.js'
-import { type CsvRow, CsvRows, isBlank } from './csv-rows.js'
-import { type Conversion, CsvTypes, type TypeOptions } from './csv-types.js'
-import { badFile, option } from './faults.js'
-import { matchingName } from './key-names.js'
-import type { FileRecord, Records } from './records.js'
+import { csvLayoutOf } from './csv-layout.js'
+import { type CsvRow, CsvRows, QUOTED } from './csv-rows.js'
+import { option } from './faults.js'
+import { type Grid, type GridRow, isBlank, textOf } from './grid.js'
+import { ownCell } from './own-cells.js'
+import type { Reading } from './records.js'
+import type { Start } from './source.js'
 
-export interface CsvOptions extends LayoutOptions, TypeOptions {
-  /** Take a row with too few cells as ending in empty ones. */
-  shortRows?: boolean
-}
-
-export interface CsvContext {
-  readonly spool: Spool<CsvRow[]>
-  readonly maxBytes: number
-  readonly types: DefinedTypes
-  readonly notes: string[]
-  readonly key: string | undefined
-  existing(name: string): ColumnType | undefined
-}
-
-/** Reads the whole file before it gives a record, as the last row can change a column's type. */
-export async function readCsv(start: Start, options: CsvOptions, context: CsvContext): Promise<Records> {
-  const { spool, notes, key } = context
+/** The rows of a CSV or TSV file. */
+export function csvGrid(start: Start, isTsv: boolean, { options, notes, maxBytes }: Reading): Grid {
+  const { own, literalQuotes } = options
   // Excel's way to name the delimiter. Its line is kept, empty, so that the others keep their numbers.
   const [hint = '', hinted] = /^"?sep=(.)"?[,;\t]*(?=[\r\n])/i.exec(start.sample) ?? []
   const sample = start.sample.slice(hint.length)
-  const layout = layoutOf(
+  const named = options.delimiter ?? (isTsv && (own || sample.includes('\t')) ? '\t' : hinted)
+  const { delimiter, header, isSpaced } = csvLayoutOf(
     sample,
     start.isWhole,
-    { ...options, delimiter: options.delimiter ?? hinted },
+    { ...options, delimiter: named },
     notes,
   )
-  const keyAt =
-    key === undefined || layout.names.length === 0
-      ? -1
-      : layout.names.indexOf(matchingName(key, layout.names, layout.headerLine || 1))
-  const types = new CsvTypes(layout.names, layout.delimiter, options, notes)
-  const reader = new CsvRows(layout.delimiter, context.maxBytes)
-  let count = 0
-  const keep = async (text?: string): Promise<void> => {
-    const rows = reader.take(text).filter(([line]) => line > layout.headerLine)
-    for (const [line, cells] of rows) {
-      if (cells.length !== layout.names.length) checkWidth(line, cells, layout, options)
-      if (layout.isSpaced)
-        for (let at = 1; at < cells.length; at++) cells[at] = (cells[at] as string).replace(/^ /, '')
-      types.see(line, cells)
+  const width = header.cells.length
+  // Other programs too write "" for an empty row of one column.
+  const marks = own ? 'all' : width === 1 ? 'empty' : undefined
+  const reader = new CsvRows(delimiter, maxBytes, { literalQuotes, marks, keepsBlanks: own })
+  let isNoted = own || width < 2
+
+  const cellsOf = (row: CsvRow): GridRow => {
+    const [line, cells] = row
+    if (!isNoted && reader.hasLongCells && hidesRecords(cells, delimiter)) {
+      isNoted = true
+      notes.advise(
+        `Line ${line} opens a quote that runs on over what looks like another record. If quotes are plain text here, use ${option('literalQuotes')}.`,
+      )
     }
-    count += rows.length
-    if (rows.length > 0) await spool.add(rows)
+    if (own && width === 1 && cells[0] === QUOTED) return [line, ['']]
+    if (own)
+      return [
+        line,
+        cells.map((cell) => (cell[0] === QUOTED ? ownCell(cell.slice(1), true) : ownCell(cell, false))),
+      ]
+    if (marks) return [line, cells.map((cell) => (cell === QUOTED ? '' : cell))]
+    if (isSpaced)
+      for (let at = 1; at < cells.length; at++) cells[at] = (cells[at] as string).replace(/^ /, '')
+    return row
   }
-  await keep(sample)
-  for await (const text of start.rest) await keep(text)
-  await keep()
+  const take = (text?: string): GridRow[] =>
+    reader
+      .take(text)
+      .filter(([, cells]) => !own || cells.length === width || !isBlank(cells))
+      .map(cellsOf)
 
-  const conversions = types.conversions(context.existing, context.types)
-  // A delimiter at the end of each line makes no column.
-  const kept = [...layout.names.keys()].filter((at) => !(layout.unnamed.includes(at) && types.isEmpty(at)))
-  const unnamed = kept.filter((at) => layout.unnamed.includes(at)).map((at) => layout.names[at])
-  if (unnamed.length > 0)
-    notes.push(
-      `Blank headers were named ${unnamed.join(', ')}. If the header is elsewhere, use ${option('headerLine')}.`,
-    )
-  const columns = kept.map((at) => ({
-    at,
-    name: layout.names[at] as string,
-    ...(conversions[at] as Conversion),
-  }))
-  const recordOf = ([line, cells]: CsvRow): FileRecord => {
-    const value: PlainObject = {}
-    for (const { at, name, read } of columns) setOwn(value, name, cells[at] ? read(cells[at]) : null)
-    return { line, value, keyText: keyAt < 0 ? undefined : (cells[keyAt] ?? '') }
+  async function* rows(): AsyncGenerator<GridRow[]> {
+    yield take(sample)
+    for await (const text of start.rest) yield take(text)
+    yield take()
   }
-  async function* batches(): AsyncGenerator<FileRecord[]> {
-    for await (const rows of spool.batches()) yield rows.map(recordOf)
-  }
-  return { columns, count, batches: batches() }
+  const names = own ? header.cells.map((cell) => textOf(ownCell(cell, true))) : header.cells
+  return { header: { line: header.line, cells: names }, delimiter, rows: rows() }
 }
 
-/** The first part of a file's text, and the rest. */
-export interface Start {
-  readonly sample: string
-  readonly isWhole: boolean
-  readonly rest: AsyncIterable<string>
-}
-
-function checkWidth(
-  line: number,
-  cells: readonly string[],
-  { names }: CsvLayout,
-  { shortRows }: CsvOptions,
-): void {
-  const isShort = cells.length < names.length
-  if (isShort ? shortRows : isBlank(cells.slice(names.length))) return
-  const advice = isShort
-    ? `If it ends in empty cells, use ${option('shortRows')}.`
-    : `Quote any cell that holds the delimiter, or use ${option('delimiter')}.`
-  throw badFile(`The header has ${names.length} cells, and this record ${cells.length}. ${advice}`, line)
+/** Whether each line of a record would have as many cells, were its quotes plain text. */
+function hidesRecords(cells: readonly string[], delimiter: string): boolean {
+  if (!cells.some((cell) => cell.includes('\n'))) return false
+  const lines = cells.join(delimiter).split('\n')
+  return lines.every((line) => line.split(delimiter).length === cells.length)
 }

@@ -1,121 +1,174 @@
-import { StoreError } from '../errors.js'
-import type { DefinedTypes } from '../values/defined-types.js'
-import { badFile, onLine, overLimit } from './faults.js'
+import { hasCode, quote, StoreError } from '../errors.js'
+import { isPlainObject, type PlainObject, setOwn } from '../values/objects.js'
+import { badFile, countLineBreaks, onLine, option } from './faults.js'
+import { GivenType } from './given-types.js'
+import { faultPosition } from './json-faults.js'
+import { wrapperAdvice } from './json-hints.js'
+import { JsonSplitter } from './json-splitter.js'
 import { readJson } from './json-values.js'
-import type { FileRecord } from './records.js'
+import { matchingName } from './key-names.js'
+import { idOf, lastStates, NEDB_MARK, unwrapMongo } from './other-stores.js'
+import { type FileRecord, isEntry, type Reading, type Records } from './records.js'
+import type { Start } from './source.js'
 
-const [TAB, LF, CR, SPACE, QUOTE, COMMA, BACKSLASH] = [...'\t\n\r ",\\'].map((character) =>
-  character.charCodeAt(0),
-)
-const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [...'[]{}'].map((character) =>
-  character.charCodeAt(0),
-)
+type Parsed = [FileRecord, text: string]
 
-/**
- * Finds where each record of a JSON array, or of a run of JSON values, starts and ends. `JSON.parse`
- * does the rest, which is many times quicker than a streaming parser, and sees each number's digits.
- */
-class Splitter {
-  #line = 1
-  #previous = 0
-  /** What may come next between records. */
-  #expects: 'start' | 'first' | 'record' | 'comma' | 'nothing' | 'any'
-  #recordLine = 0
-  #held = ''
-  #depth = 0
-  #inString = false
-  #isEscaped = false
+const NEDB_ADVICE = `This looks like a file of NeDB, which keeps old and deleted documents too. To leave those out, give ${option('format')} nedb.`
 
-  constructor(
-    readonly isLines: boolean,
-    readonly maxBytes: number,
-    readonly found: (line: number, text: string) => void,
-  ) {
-    this.#expects = isLines ? 'any' : 'start'
-  }
+/** The records of a JSON, JSON Lines or NeDB file. */
+export function jsonRecords(start: Start, format: 'json' | 'jsonl' | 'nedb', reading: Reading): Records {
+  const { path, keyed } = reading.options
+  // A bracket alone on the first line starts an array, whatever the file is called.
+  const isLines = format !== 'json' && path === undefined && !keyed && !/^\s*\[ *[\r\n]/.test(start.sample)
+  const parse = (line: number, text: string): unknown => parseRecord(line, text, reading)
+  const parsed = parsedIn(start, isLines, reading)
+  const batches = format === 'nedb' ? lastStates(parsed, parse, reading) : withGuesses(parsed, reading)
+  return { batches: retyped(format === 'nedb' ? withIds(batches, reading) : batches, reading) }
+}
 
-  take(text: string): void {
-    let from = 0
-    for (let at = 0; at < text.length; at++) {
-      const code = text.charCodeAt(at)
-      const isBreak = code === LF || code === CR
-      if (this.#recordLine > 0 && this.#endsBefore(code, isBreak)) {
-        this.found(this.#recordLine, this.#held + text.slice(from, at))
-        this.#held = ''
-        this.#recordLine = 0
-      }
-      if (this.#recordLine === 0 && !isBreak && code !== SPACE && code !== TAB && this.#startsRecord(code)) {
-        this.#recordLine = this.#line
-        from = at
-      }
-      if (this.#recordLine > 0) this.#track(code)
-      if (isBreak && !(code === LF && this.#previous === CR)) this.#line++
-      this.#previous = code
-    }
-    if (this.#recordLine > 0) this.#held += text.slice(from)
-    if (this.#held.length > this.maxBytes) throw overLimit(this.#recordLine, this.maxBytes)
-  }
-
-  end(): void {
-    if (this.#recordLine > 0) this.found(this.#recordLine, this.#held)
-    if (['first', 'record', 'comma'].includes(this.#expects))
-      throw badFile('The file ends before its array does.', this.#line)
-  }
-
-  /** A record that is still open at the end of its line is cut there, for `JSON.parse` to refuse. */
-  #endsBefore(code: number, isBreak: boolean): boolean {
-    if (isBreak && (this.isLines || this.#inString)) return true
-    if (this.#depth > 0 || this.#inString || this.isLines) return false
-    const hasClosed =
-      this.#previous === CLOSE_OBJECT || this.#previous === CLOSE_LIST || this.#previous === QUOTE
-    return hasClosed || code === COMMA || code === CLOSE_LIST || code <= (SPACE as number)
-  }
-
-  #startsRecord(code: number): boolean {
-    const expects = this.#expects
-    if (expects === 'start' && code === OPEN_LIST) this.#expects = 'first'
-    else if (expects === 'comma' && code === COMMA) this.#expects = 'record'
-    else if ((expects === 'comma' || expects === 'first') && code === CLOSE_LIST) this.#expects = 'nothing'
-    else if (expects === 'comma') throw badFile('A comma is missing between two records.', this.#line)
-    else if (expects === 'nothing')
-      throw badFile('There is more after the array. For an array a line, use the format jsonl.', this.#line)
-    else {
-      this.#expects = expects === 'start' || expects === 'any' ? 'any' : 'comma'
-      return true
-    }
-    return false
-  }
-
-  #track(code: number): void {
-    if (this.#isEscaped) this.#isEscaped = false
-    else if (code === QUOTE) this.#inString = !this.#inString
-    else if (this.#inString) this.#isEscaped = code === BACKSLASH
-    else if (code === OPEN_LIST || code === OPEN_OBJECT) this.#depth++
-    else if (code === CLOSE_LIST || code === CLOSE_OBJECT) this.#depth--
+function parseRecord(line: number, text: string, { spelling }: Reading): unknown {
+  try {
+    return readJson(text, spelling.types)
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error
+    const { cause } = error
+    if (hasCode(cause, 'CORRUPT'))
+      throw onLine(new StoreError('INVALID_FILE', error.message, { cause }), line)
+    const at = faultPosition(text)
+    const place =
+      at < text.length
+        ? `at ${quote(text.slice(at, at + 40).split(/[\r\n]/)[0] as string)}`
+        : 'as it ends too soon'
+    const message = `The JSON is not valid ${place}. Mend it there.`
+    throw onLine(
+      new StoreError('INVALID_FILE', message, { cause }),
+      line + countLineBreaks(text.slice(0, at)),
+    )
   }
 }
 
-export async function* readJsonRecords(
-  texts: AsyncIterable<string>,
-  isLines: boolean,
-  maxBytes: number,
-  types: DefinedTypes,
-): AsyncGenerator<FileRecord[]> {
-  const records: FileRecord[] = []
+async function* parsedIn(start: Start, isLines: boolean, reading: Reading): AsyncGenerator<Parsed[]> {
+  const { options, maxBytes, notes, isForModel } = reading
+  const batch: Parsed[] = []
+  let count = 0
   // A record is longer in a file than in the store, by its key, its tags and its spaces.
-  const splitter = new Splitter(isLines, 2 * maxBytes + 65_536, (line, text) => {
-    try {
-      records.push({ line, value: readJson(text, types) })
-    } catch (error) {
-      throw error instanceof StoreError
-        ? onLine(new StoreError('INVALID_FILE', error.message, { cause: error.cause }), line)
-        : error
+  const splitter = new JsonSplitter(
+    { ...options, isLines, maxBytes: 2 * maxBytes + 65_536 },
+    (line, text, key) => {
+      const value = parseRecord(line, text, reading)
+      count++
+      batch.push([
+        key === undefined || isForModel ? { line, value, key } : { line, value: rowOf(key, value) },
+        text,
+      ])
+    },
+  )
+  try {
+    splitter.take(start.sample)
+    for await (const text of start.rest) {
+      // The first record waits, to see whether it is the only one.
+      if (count > 1 && batch.length > 0) yield batch.splice(0)
+      splitter.take(text)
     }
-  })
-  for await (const text of texts) {
-    splitter.take(text)
-    if (records.length > 0) yield records.splice(0)
+    splitter.end()
+  } catch (error) {
+    if (count === 0 && splitter.isAtTop && hasCode(error, 'LIMIT'))
+      notes.advise(`If the records are inside it, use ${option('path')} or ${option('keyed')}.`)
+    throw error
   }
-  splitter.end()
-  if (records.length > 0) yield records
+  const only = count === 1 && splitter.isAtTop && options.own === undefined ? batch[0]?.[0].value : undefined
+  const advice = !isEntry(only) && Object(only)._id === undefined && wrapperAdvice(only)
+  if (advice) notes.advise(advice)
+  if (batch.length > 0) yield batch
+}
+
+/** A table has the name of a member in the column `key`, and a field of that name in `_key`. */
+function rowOf(key: string, value: unknown): PlainObject {
+  if (!isPlainObject(value)) return { key, value }
+  const row: PlainObject = { key }
+  for (const [name, field] of Object.entries(value))
+    setOwn(row, /^_*key$/i.test(name) ? `_${name}` : name, field)
+  return row
+}
+
+/** Reads what mongoexport writes, and notices what NeDB does. */
+async function* withGuesses(parsed: AsyncIterable<Parsed[]>, reading: Reading): AsyncGenerator<FileRecord[]> {
+  const { options, notes, name } = reading
+  const { extendedJson = options.own ? false : undefined } = options
+  let isMongos = false
+  let hasIds: boolean | undefined
+  for await (const batch of parsed) {
+    for (const [{ value }, text] of batch) {
+      const hasId = Object(value)._id !== undefined
+      if (!hasId && !text.includes('"$')) continue
+      if (
+        options.format === undefined &&
+        (hasId ? /\.(ne)?db$/.test(name) || NEDB_MARK.test(text) : /^\{"\$\$index/.test(text))
+      )
+        notes.advise(NEDB_ADVICE)
+      if (!(extendedJson ?? hasId) || !text.includes('"$') || !unwrapMongo(value) || isMongos) continue
+      isMongos = true
+      if (extendedJson === undefined)
+        notes.add(
+          "The file was read as MongoDB's Extended JSON. To keep it as it is, use --no-extended-json (the option extendedJson).",
+        )
+    }
+    const records = batch.map(([record]) => record)
+    hasIds ??= isMongos && records.every(({ value }) => idOf(value) !== undefined)
+    yield hasIds ? keyedById(records, reading) : records
+  }
+}
+
+async function* withIds(
+  batches: AsyncIterable<FileRecord[]>,
+  reading: Reading,
+): AsyncGenerator<FileRecord[]> {
+  for await (const records of batches) if (records.length > 0) yield keyedById(records, reading)
+}
+
+function keyedById(records: FileRecord[], { options, isForModel }: Reading): FileRecord[] {
+  if (!isForModel || options.key !== undefined || options.keyed) return records
+  return records.map(({ line, value }) => {
+    const key = idOf(value)
+    if (key !== undefined) return { line, value, key }
+    throw badFile(
+      `The _id is neither text nor a whole number. Name another field with ${option('key')}.`,
+      line,
+    )
+  })
+}
+
+/** Applies `null` and `type` to the fields of each record. */
+async function* retyped(
+  batches: AsyncIterable<FileRecord[]>,
+  reading: Reading,
+): AsyncGenerator<FileRecord[]> {
+  const { options, spelling, isForModel } = reading
+  const nulls = new Set([options.null ?? []].flat())
+  const given = new Map(
+    Object.entries(options.type ?? {}).map(([name, type]) => [name, new GivenType(name, type, spelling)]),
+  )
+  if (nulls.size === 0 && given.size === 0) return yield* batches
+  const keys = [options.key ?? [], options.upsert ?? []].flat().map((name) => name.toLowerCase())
+  const met = new Set<string>()
+  const unused = new Set(given.values())
+  const inAnyCase = new Map(Array.from(given, ([name, type]) => [name.toLowerCase(), type]))
+  for await (const records of batches) {
+    for (const { line, value: record, key } of records) {
+      const fields =
+        isForModel && key === undefined && isEntry(record) && isPlainObject(record.value)
+          ? record.value
+          : record
+      for (const [name, value] of isPlainObject(fields) ? Object.entries(fields) : []) {
+        const type = given.get(name) ?? inAnyCase.get(name.toLowerCase())
+        const isNull =
+          typeof value !== 'object' && nulls.has(String(value)) && !keys.includes(name.toLowerCase())
+        if (isNull || type) setOwn(fields as PlainObject, name, isNull ? null : type?.read(value, line))
+        if (type) unused.delete(type)
+        else if (met.size < 100) met.add(name)
+      }
+    }
+    yield records
+  }
+  for (const { name } of met.size > 0 ? unused : []) matchingName(name, [...met], 1, 'type')
 }

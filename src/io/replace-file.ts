@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs'
 import { open, realpath, rename, stat, writeFile } from 'node:fs/promises'
 
 /** Writes beside the file and then renames, so that a failure leaves what was there. */
-export async function replaceFile(path: string, texts: AsyncIterable<string>): Promise<void> {
+export async function replaceFile(path: string, texts: AsyncIterable<string | Uint8Array>): Promise<void> {
   const old = await stat(path).catch(() => undefined)
   // A device or a named pipe must stay what it is.
   if (old && !old.isFile()) return writeFile(path, texts)

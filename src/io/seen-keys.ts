@@ -1,26 +1,37 @@
 import type { OpenDriver, SqliteDriver, SqliteStatement } from '../engine/sqlite/driver.js'
+import { loadDriver } from '../engine/sqlite/load-driver.js'
 
-/** The keys of a file so far. They are in a temporary database, as a million would fill the memory. */
+/** The keys of a file so far, each with a fact. They are in a temporary database, as a million would fill the memory. */
 export class SeenKeys {
   readonly #database: SqliteDriver
   readonly #add: SqliteStatement
-  readonly #lineOf: SqliteStatement
+  readonly #put: SqliteStatement
+  readonly #factOf: SqliteStatement
 
-  constructor(open: OpenDriver) {
+  static async open(): Promise<SeenKeys> {
+    return new SeenKeys(await loadDriver())
+  }
+
+  private constructor(open: OpenDriver) {
     this.#database = open('', {})
-    for (const sql of ['create table seen (key text primary key, line) without rowid', 'begin'])
+    for (const sql of ['create table seen (key text primary key, fact) without rowid', 'begin'])
       this.#database.prepare(sql).run([])
     this.#add = this.#database.prepare('insert or ignore into seen values (?, ?)')
-    this.#lineOf = this.#database.prepare('select line from seen where key = ?').pluck()
+    this.#put = this.#database.prepare('insert or replace into seen values (?, ?)')
+    this.#factOf = this.#database.prepare('select fact from seen where key = ?').pluck()
   }
 
-  /** Returns whether the key is new. */
-  add(key: string, line: number): boolean {
-    return this.#add.run([key, line]).changes > 0
+  /** Returns whether the key is new. If not, it keeps its fact. */
+  add(key: string, fact: string | number): boolean {
+    return this.#add.run([key, fact]).changes > 0
   }
 
-  lineOf(key: string): number | undefined {
-    return this.#lineOf.get([key]) as number | undefined
+  put(key: string, fact: string | number): void {
+    this.#put.run([key, fact])
+  }
+
+  factOf(key: string): unknown {
+    return this.#factOf.get([key])
   }
 
   close(): void {

@@ -1,8 +1,5 @@
-import { types as is } from 'node:util'
 import { v7 as timeOrderedUuid } from 'uuid'
 import type { Scope } from '../database/scope.js'
-import type { OpenDriver } from '../engine/sqlite/driver.js'
-import { loadDriver } from '../engine/sqlite/load-driver.js'
 import type { ColumnType } from '../engine/tables.js'
 import { describe, hasCode, quote } from '../errors.js'
 import { putEntries, settleClashes } from '../model/calls/entry-writes.js'
@@ -14,15 +11,16 @@ import type { TableContext } from '../table/table-context.js'
 import { checkKey, checkName, folded } from '../values/names.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
 import { badFile, onLine, option } from './faults.js'
+import { columnTypeOf } from './given-types.js'
 import { matchingName } from './key-names.js'
-import type { FileRecord, Records } from './records.js'
+import { type FileRecord, isEntry, type Records } from './records.js'
 import { SeenKeys } from './seen-keys.js'
 
 /** Where a file's records go. Each `scope` but the first is the import's transaction. */
 export interface Sink {
   /** The type that each name has there already. */
   existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined>
-  prepare?(scope: Scope, columns: Records['columns'], first: readonly FileRecord[]): Promise<void>
+  prepare(scope: Scope, columns: Records['columns'], first: readonly FileRecord[]): Promise<void>
   /** Checks each record once, in order, and gives what `write` takes. */
   admit(record: FileRecord): unknown
   write(scope: Scope, items: readonly unknown[]): Promise<unknown>
@@ -31,58 +29,54 @@ export interface Sink {
   close?(): void
 }
 
-const COLUMN_TYPES: Record<string, ColumnType> = {
-  string: 'text',
-  URI: 'text',
-  number: 'real',
-  boolean: 'boolean',
-  DateTime: 'datetime',
-}
-
-type Entry = { key: string; value: unknown; expiresAt?: Date }
-
-/** Whether a record is an entry as `exportFile` writes it. */
-function isEntry(record: unknown): record is Entry {
-  if (!isPlainObject(record) || typeof record.key !== 'string' || !('value' in record)) return false
-  return Object.keys(record).length === (is.isDate(record.expiresAt) ? 3 : 2)
-}
+type Entry = { key: string; value: unknown; expiresAt?: Date | undefined }
 
 export class ModelSink implements Sink {
-  #hasEntries: boolean | undefined
+  #hasEntries = false
   readonly #clashes: Clashes = new Set()
-  #openDriver: OpenDriver | undefined
+  /** Only where the file gives the keys. */
   #seen: SeenKeys | undefined
 
   constructor(
     readonly context: ModelContext,
     readonly keyField: string | undefined,
+    readonly isOwn: boolean | undefined,
   ) {}
 
   async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
     await this.context.tracker.stored(scope)
     const places = this.context.tracker.expectedTypes(scope.current()).filter(({ path }) => path.length === 1)
-    return (name) => COLUMN_TYPES[places.find(({ path }) => path[0] === name)?.isa ?? '']
+    return (name) => columnTypeOf(places.find(({ path }) => path[0] === name)?.isa)
   }
 
-  async prepare(_: Scope, __: unknown, [first]: readonly FileRecord[]): Promise<void> {
-    if (this.keyField !== undefined || isEntry(first?.value)) this.#openDriver = await loadDriver()
+  async prepare(_: Scope, __: unknown, records: readonly FileRecord[]): Promise<void> {
+    const [first] = records
+    if (!first) return
+    const { keyField } = this
+    const isExported = (value: unknown): boolean => isEntry(value) && typeof value.key === 'string'
+    if (first.key === undefined && this.isOwn !== false) {
+      this.#hasEntries =
+        keyField === undefined
+          ? isExported(first.value) || records.every(({ value }) => isEntry(value))
+          : keyField === 'key' && records.every(({ value }) => isExported(value))
+    }
+    if (this.#hasEntries || keyField !== undefined || first.key !== undefined)
+      this.#seen = await SeenKeys.open()
   }
 
-  admit({ line, value, keyText }: FileRecord): Entry {
-    this.#hasEntries ??= this.keyField === undefined && isEntry(value)
-    if (this.keyField === undefined && !this.#hasEntries) return { key: timeOrderedUuid(), value }
-    if (this.#hasEntries && !isEntry(value))
-      throw badFile(
-        `The first record is a key with its value, and this one is not. Name a field with ${option('key')}.`,
-        line,
-      )
+  admit({ line, value, key, expiresAt }: FileRecord): Entry {
+    const seen = this.#seen
+    if (!seen) return { key: timeOrderedUuid(), value }
     const entry = this.#hasEntries
-      ? (value as Entry)
-      : { key: keyText ?? keyIn(value, this.keyField as string, line), value }
-    if (entry.key.trim() === '' && !this.#hasEntries)
-      throw badFile(`The key ${quote(this.keyField as string)} is empty.`, line)
-    this.#checkNew(entry.key, line)
-    return entry
+      ? entryIn(value, line)
+      : { key: key ?? keyIn(value, this.keyField as string, line), value, expiresAt }
+    if (this.keyField !== undefined && !this.#hasEntries && !this.isOwn && entry.key.trim() === '')
+      throw badFile(`The key ${quote(this.keyField)} is empty.`, line)
+    if (seen.add(entry.key, line)) return entry
+    throw badFile(
+      `The key ${quote(entry.key)} is on line ${seen.factOf(entry.key)} too. Choose a field that is unique.`,
+      line,
+    )
   }
 
   async write(scope: Scope, entries: readonly Entry[]): Promise<unknown> {
@@ -99,7 +93,7 @@ export class ModelSink implements Sink {
   async finish(scope: Scope): Promise<void> {
     await settleClashes(this.context, scope, this.#clashes).catch((error) => {
       throw hasCode(error, 'UNIQUE')
-        ? onLine(error, this.#seen?.lineOf(error.key as string) as number)
+        ? onLine(error, this.#seen?.factOf(error.key as string) as number)
         : error
     })
   }
@@ -107,15 +101,14 @@ export class ModelSink implements Sink {
   close(): void {
     this.#seen?.close()
   }
+}
 
-  #checkNew(key: string, line: number): void {
-    this.#seen ??= new SeenKeys(this.#openDriver as OpenDriver)
-    if (!this.#seen.add(key, line))
-      throw badFile(
-        `The key ${quote(key)} is on line ${this.#seen.lineOf(key)} too. Choose a field that is unique.`,
-        line,
-      )
-  }
+function entryIn(record: unknown, line: number): Entry {
+  if (isEntry(record)) return { ...record, key: String(record.key) }
+  throw badFile(
+    `The first record is a key with its value, and this one is not. To store each whole, use --no-own (the option own), and name any key with ${option('key')}.`,
+    line,
+  )
 }
 
 function fieldsOf(record: unknown, line: number): PlainObject {
@@ -140,7 +133,8 @@ export class TableSink implements Sink {
 
   async existingTypes(scope: Scope): Promise<(name: string) => ColumnType | undefined> {
     const columns = await new Table(this.context, scope).columns()
-    return (name) => columns.find((column) => folded(column.name) === folded(name))?.type
+    const types = new Map(columns.map(({ name, type }) => [folded(name), type]))
+    return (name) => types.get(folded(name))
   }
 
   /** A header gives a new table its columns' order and final types. */

@@ -43,6 +43,11 @@ export class Search<Item = Untyped, Fields = AnyFields, Input = Item, Result = I
     this.#query = query
   }
 
+  /** @internal */
+  static partsOf(search: Search<Untyped, Untyped, Untyped, Untyped>): [Searcher<Untyped>, Query] {
+    return [search.#searcher, search.#query]
+  }
+
   /** Adds a condition, which must hold as well as the earlier ones. */
   where(where: Where<Fields>): this {
     return this.refined({ conditions: [...this.#query.conditions, parseWhere(where)] })

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Scope } from '../database/scope.js'
+import type { Engine } from '../engine/engine.js'
 import { StoreError } from '../errors.js'
 import type { Registry } from '../model/registry.js'
 import { checkArgument, type Rule } from '../values/arguments.js'
@@ -14,6 +15,11 @@ export class Store extends StoreCalls implements AsyncDisposable {
   constructor(registry: Registry, scope: Scope) {
     super(registry, scope)
     this.#parts = { registry, scope }
+  }
+
+  /** @internal */
+  static engineOf(store: Store): Engine {
+    return store.#parts.scope.database.engine
   }
 
   /** Writes one moment's data to a new SQLite file, from any engine, while writes go on. */

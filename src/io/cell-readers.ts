@@ -1,8 +1,6 @@
-import { utc } from '@date-fns/utc'
-import { format as formatDate } from 'date-fns/format'
-import { parse as parseByFormat } from 'date-fns/parse'
-import { messageOf, quote, StoreError } from '../errors.js'
 import { parseIsoDate } from '../values/dates.js'
+import type { DefinedTypes } from '../values/defined-types.js'
+import { readJson } from './json-values.js'
 
 // Each reader gives `undefined` for text that it cannot read without loss.
 
@@ -45,10 +43,17 @@ function digitsOf(number: string): string {
 }
 
 /** A number with separators between its thousands. */
-export function readGrouped(text: string, mark: DecimalMark): number | undefined {
+function readGrouped(text: string, mark: DecimalMark): number | undefined {
   if (!GROUPED[mark].test(text)) return undefined
   const plain = text.replace(mark === '.' ? /[^-\d.]/g : /[^-\d,]/g, '')
   return readInteger(plain) ?? readDecimal(plain, mark)
+}
+
+/** With a sign of any kind. */
+export function readNumber(text: string, mark: DecimalMark, isGrouped: boolean): number | undefined {
+  const plain =
+    text[0] === '+' && text[1] !== '-' ? text.slice(1) : text[0] === '\u2212' ? `-${text.slice(1)}` : text
+  return readInteger(plain) ?? readDecimal(plain, mark) ?? (isGrouped ? readGrouped(plain, mark) : undefined)
 }
 
 export function readBoolean(text: string): boolean | undefined {
@@ -62,22 +67,15 @@ export function readIsoDate(text: string): Date | undefined {
     : undefined
 }
 
-export function dateReader(format: string): (text: string) => Date | undefined {
-  const read = (text: string): Date | undefined => {
-    const time = parseByFormat(text, format, Date.UTC(2000, 0), { in: utc }).getTime()
-    // date-fns would read "20" as the year 20.
-    return Number.isNaN(time) || new Date(time).getUTCFullYear() < 100 ? undefined : new Date(time)
-  }
+export function readBase64(text: string): Buffer | undefined {
+  const bytes = Buffer.from(text, 'base64')
+  return bytes.toString('base64') === text ? bytes : undefined
+}
+
+export function readJsonText(text: string, types: DefinedTypes): unknown {
   try {
-    // date-fns would print a warning for these, which are nearly always meant as y and d.
-    if (/[YD]/.test(format.replace(/'.*?'/g, ''))) throw new Error('write the year as yyyy and the day as dd')
-    formatDate(0, format, { in: utc })
-    return read
-  } catch (cause) {
-    throw new StoreError(
-      'INVALID_ARGUMENT',
-      `The date format ${quote(format)} cannot be used: ${messageOf(cause)}.`,
-      { cause },
-    )
+    return readJson(text, types)
+  } catch {
+    return undefined
   }
 }
