@@ -15,13 +15,15 @@ export default async function files(): Promise<void> {
     ROWS,
     (at) => `${at === 0 ? '[' : ','}${JSON.stringify(flatRow(at))}${at === ROWS - 1 ? ']' : ''}`,
   )
-  const database = scratchPath()
+  const [database, workbook] = [scratchPath(), scratchPath('out.xlsx')]
   const costs: [string, Cost][] = [
     ['csv-parse and a hand-written insert', alone(ROWS, 'import by hand', scratchPath(), csv)],
     ['import CSV', alone(ROWS, 'import', database, csv)],
     ['import a JSON array', alone(ROWS, 'import', scratchPath(), json)],
     ['export CSV', alone(ROWS, 'export', database, scratchPath('out.csv'))],
     ['export a JSON array', alone(ROWS, 'export', database, scratchPath('out.json'))],
+    ['export a workbook', alone(ROWS, 'export', database, workbook)],
+    ['import it', alone(ROWS, 'import', scratchPath(), workbook)],
   ]
   printTable(
     `${figure(ROWS)} rows, once each`,
