@@ -14,6 +14,7 @@ import {
 import { badFile, option } from './faults.js'
 import type { Spelling } from './given-types.js'
 import { type GridCell, isVerbatim, textOf } from './grid.js'
+import { looksLikePhone } from './looks.js'
 import type { Notes } from './notes.js'
 import { readOwn } from './own-cells.js'
 import { type Example, TextColumn } from './text-column.js'
@@ -41,6 +42,7 @@ interface Findings {
   /** The first cell with a plus sign, and whether any has a minus. */
   plus?: Example
   hasMinus: boolean
+  phone?: Example
   /** The first cell that broke the date format, after one that fitted it. */
   misfit?: Example
   /** The cell that ruled out the last reading. */
@@ -151,6 +153,7 @@ export class ColumnTypes {
     if (is.isDate(date)) column.hasTimes ||= date.getTime() % 86_400_000 !== 0
     if (text[0] === '+') column.plus ??= { line, text }
     else column.hasMinus ||= text[0] === '-' || text[0] === '\u2212'
+    if (column.plus && looksLikePhone(text)) column.phone ??= { line, text }
     if (!column.isMarkCertain && reading !== 'integer' && /[.,]/.test(text)) {
       column.marked ??= { line, text }
       column.isMarkCertain = !COULD_BE_THOUSANDS.test(text)
@@ -185,10 +188,10 @@ export class ColumnTypes {
   #inferred(name: string, column: Findings): Conversion {
     const reading = this.#readingOf(name, column)
     const types = new Set(column.held)
+    const hasText = column.fitted > 0 || column.spoiler !== undefined
     if (!reading && this.#readings[0] === 'own')
       for (const type of types) if (type !== 'json' && type !== 'text') types.delete(type)
-    if (reading !== 'own' && (column.fitted > 0 || column.spoiler))
-      types.add(reading ? TYPES[reading] : 'text')
+    if (reading !== 'own' && hasText) types.add(reading ? TYPES[reading] : 'text')
     if (types.has('date') && column.hasTimes) types.add('datetime')
     if (types.has('json') && types.has('text'))
       this.#note(
@@ -199,14 +202,14 @@ export class ColumnTypes {
       type: widest(types),
       read: (cell) => {
         if (typeof cell !== 'string') return this.#valueOf(cell)
-        return read ? (read(cell.trim()) ?? null) : cell
+        return read ? (read(cell.trim()) ?? null) : hasText ? cell : null
       },
     }
   }
 
   /** `undefined` if the column's text stays text. */
   #readingOf(name: string, column: Findings): Reading | undefined {
-    const { plus, spoiler, asText, held, fitted } = column
+    const { spoiler, asText, held, fitted } = column
     const [reading] = column.possible
     if (fitted === 0 && !spoiler) return undefined
     if (!reading) {
@@ -217,7 +220,8 @@ export class ColumnTypes {
       return undefined
     }
     if (reading !== '.' && reading !== ',') return reading
-    if (plus && !column.hasMinus && !column.marked) {
+    const plus = column.phone ?? (!column.hasMinus && !column.marked && column.plus)
+    if (plus) {
       this.#note(
         `${quote(name)} was kept as text, as line ${plus.line} has ${quote(plus.text)}, which may be a telephone number. To settle its type, use ${option('type')}.`,
       )

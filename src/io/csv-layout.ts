@@ -1,10 +1,11 @@
 import { hasCode, quote } from '../errors.js'
-import { type CsvRow, CsvRows } from './csv-rows.js'
+import { type CsvRow, CsvRows, QUOTED } from './csv-rows.js'
 import { badFile, option } from './faults.js'
 import type { Header } from './grid.js'
-import { countComments, headerIn, mostCommon, ROWS_TO_JUDGE_BY } from './header.js'
+import { countComments, headerIn, ROWS_TO_JUDGE_BY } from './header.js'
 import type { ImportOptions } from './import-options.js'
 import type { Notes } from './notes.js'
+import { mostCommon } from './sample.js'
 
 export interface CsvLayout {
   delimiter: string
@@ -23,14 +24,17 @@ export function csvLayoutOf(sample: string, isWhole: boolean, given: ImportOptio
     const all = [...reader.take(sample), ...(isWhole ? reader.take() : [])]
     const rows = all
       .slice(0, Math.max(1, all.length - (isWhole ? skipFooter : 0)))
-      .filter(([line]) => line >= (headerLine ?? 0))
+      .filter(([line]) => line >= (headerLine || (headerLine === 0 && given.dataLine) || 0))
     return rows.slice(0, countComments(rows) + ROWS_TO_JUDGE_BY)
   }
   if (own && headerLine === undefined) {
     // An export quotes every semicolon and tab.
     const names = /^.*/.exec(sample.replace(/"[^"]*"/g, ''))?.[0] as string
     const delimiter = given.delimiter ?? /[\t;]/.exec(names)?.[0] ?? ','
-    const [line = 0, cells = []] = rowsBy(delimiter)[0] ?? []
+    const reader = new CsvRows(delimiter, Infinity, { marks: 'all', keepsBlanks: true })
+    const rows = [...reader.take(sample), ...(isWhole ? reader.take() : [])]
+    const [line = 0, marked = []] = rows.find(([, cells]) => cells.join() !== '') ?? []
+    const cells = marked.map((cell) => (cell[0] === QUOTED ? cell.slice(1) : cell))
     return { delimiter, header: { line, cells }, isSpaced: false }
   }
   const withoutComments = (rows: CsvRow[]): CsvRow[] => {

@@ -54,7 +54,8 @@ export class CsvRows {
   }
 
   #parse(text: string, hasLongCells: boolean): CsvRow[] {
-    this.#lineBreak ??= /\r\n?|\n/.exec(text)?.[0]
+    // In an export, the first line break may be in a name.
+    this.#lineBreak ??= (this.dialect.marks === 'all' ? /\r?\n$/ : /\r\n?|\n/).exec(text)?.[0]
     const plain =
       this.#lineBreak === '\r'
         ? text.replace(/\r\n?/g, '\n')

@@ -73,9 +73,9 @@ const RULES = {
   onProgress: A_FUNCTION,
 }
 
-/** Names that promise another format. Any other, such as `.bak` or `.txt`, promises none. */
+/** Names that promise another format, or misspell one. Any other, such as `.bak` or `.txt`, promises none. */
 const CANNOT_BE_WRITTEN =
-  /^\.(xls[bm]?|xlt[xm]?|f?ods|numbers|parquet|avro|orc|arrow|feather|xml|x?html?|ya?ml|toml|md|pdf|docx?|geojson|bson|cbor|msgpack|sql|sqlite3?|db3?|nedb|mdb|accdb|dbf|duckdb|sav|dta|rds|h5|pkl|psv|zip|tar|tgz|gz|gzip|bz2|xz|zst|lz4|br|7z|rar)$/
+  /^\.(xls[bm]?|xlt[xm]?|f?ods|numbers|parquet|avro|orc|arrow|feather|xml|x?html?|ya?ml|toml|md|pdf|docx?|geojson|bson|cbor|msgpack|sql|sqlite3?|db3?|nedb|mdb|accdb|dbf|duckdb|sav|dta|rds|h5|pkl|psv|zip|tar|tgz|gz|gzip|bz2|xz|zst|lz4|br|7z|rar|xslx|xlxs|cvs|tvs)$/
 
 /**
  * Writes one moment's contents of a model, a table or a search to a file, or to a stream, which is left open.

@@ -9,6 +9,7 @@ import { isPlainObject } from '../values/objects.js'
 import { type DecimalMark, readBase64, readJsonText } from './cell-readers.js'
 import type { DateReader } from './date-format.js'
 import { badFile, option } from './faults.js'
+import type { Notes } from './notes.js'
 import { cellText } from './own-cells.js'
 
 /** The names of tables' types and of fields' types both serve. */
@@ -46,6 +47,7 @@ export interface Spelling {
   readonly decimal: DecimalMark | undefined
   readonly readDate: DateReader | undefined
   readonly types: DefinedTypes
+  readonly notes: Notes
 }
 
 const SIGNED =
@@ -127,7 +129,12 @@ export class GivenType {
     const [only] = marks
     if (!only || (this.spelling.decimal && !marks.includes(this.spelling.decimal))) return undefined
     if (marks.length === 1) this.#mark ??= only
-    else if (digits.includes('.') && !this.doubtsPoints) this.#mark ??= '.'
+    else if (digits.includes('.') && !this.#mark && !this.doubtsPoints && this.type !== 'integer') {
+      this.#mark = '.'
+      this.spelling.notes.add(
+        `${quote(text)}, in ${quote(this.name)}, was read with a decimal point. If that separates thousands, give ${option('decimal')} ",".`,
+      )
+    }
     if (/[.,]/.test(digits) && !(this.#mark && marks.includes(this.#mark)))
       throw badFile(
         `${quote(text)}, in ${quote(this.name)}, leaves the decimal mark in doubt. Name it with ${option('decimal')}.`,

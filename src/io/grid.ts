@@ -26,6 +26,8 @@ export interface Grid {
   readonly rows: AsyncIterable<GridRow[]>
   /** A sheet has none. Its cells have types, and its rows any length. */
   readonly delimiter?: string
+  /** A cell whose quotes suggest an export of ours. */
+  readonly quoted?: string | undefined
 }
 
 export function isVerbatim(cell: GridCell): cell is Verbatim {

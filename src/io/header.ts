@@ -1,9 +1,10 @@
 import { quote } from '../errors.js'
 import { folded } from '../values/names.js'
 import { badFile, option } from './faults.js'
-import { areApart, filledOf, type GridRow, type Header } from './grid.js'
-import { lookOf, looksLikeNull } from './looks.js'
+import { areApart, filledOf, type Header } from './grid.js'
+import { noteUnitsIn, noteValuesIn } from './header-doubts.js'
 import type { Notes } from './notes.js'
+import { isData, isValue, isYear, mostCommon, namedColumns, type Row } from './sample.js'
 
 export interface HeaderOptions {
   /** The number of the line that names the columns, or 0 if none does. */
@@ -12,18 +13,8 @@ export interface HeaderOptions {
   dataLine?: number
 }
 
-type Row = GridRow<string>
-
 export const ROWS_TO_JUDGE_BY = 200
 const LONGEST_PREAMBLE = 40
-const DIGITS_AND_MARKS = /^\s*[-+]?[.,]?\d[\d.,:/TZ +-]*$/
-
-export function mostCommon<T>(items: readonly T[]): { value: T | undefined; count: number } {
-  const tallies = new Map<T, number>()
-  for (const item of items) tallies.set(item, (tallies.get(item) ?? 0) + 1)
-  const [[value, count] = [undefined, 0]] = [...tallies].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? 1 : -1))
-  return { value, count }
-}
 
 /** How many of the first rows start as a comment does. A header may too, as `#` alone often names a column. */
 export function countComments(rows: readonly Row[]): number {
@@ -40,39 +31,29 @@ export function headerIn(all: readonly Row[], given: HeaderOptions, isSheet: boo
   if (headerLine === 0) return { line: 0, cells: Array(rows[0]?.[1].length ?? 0).fill('') }
   if (headerLine !== undefined && rows[0]?.[0] !== headerLine)
     throw badFile(`No header starts here. Check ${option('headerLine')}.`, headerLine)
-  const at = headerLine === undefined ? new Layout(rows, isSheet, notes).headerPosition() : 0
+  const at = headerLine === undefined ? new Layout(withoutMargin(rows), isSheet, notes).headerPosition() : 0
   const [line, cells] = rows[at] ?? [0, []]
   const records = rows.slice(at + 1, at + ROWS_TO_JUDGE_BY)
   if (at > 0)
     notes.add(
       `Line ${line} was taken for the header, and what is above it for a title. If not, use ${option('headerLine')}.`,
     )
-  const value = headerLine === undefined ? valueAmong(cells, records) : undefined
-  if (value !== undefined)
-    notes.add(
-      `Line ${line} was taken for the header, but ${quote(value)} looks like a value. If the file has no header, give ${option('headerLine')} 0.`,
-    )
-  const [first, second] = records
-  if (dataLine === undefined && first && second && areUnits(first[1], records.slice(1)))
-    notes.add(
-      `Line ${first[0]} was stored as a record, but looks like units or more of the header. To leave it out, give ${option('dataLine')} ${second[0]}.`,
-    )
+  if (headerLine === undefined) noteValuesIn([line, cells], records, notes)
+  if (dataLine === undefined) noteUnitsIn(records, notes)
   return { line, cells }
 }
 
-const isData = (cell = ''): boolean => DIGITS_AND_MARKS.test(cell)
-const isValue = (cell = ''): boolean => isData(cell) || lookOf(cell.trim()) !== undefined
-const columnOf = (rows: readonly Row[], at: number): string[] =>
-  filledOf(rows.map(([, cells]) => cells[at] ?? ''))
-
-/** The positions at which a row has a word, and the rows below nearly always a number or a date. */
-function namedColumns(cells: readonly string[], below: readonly Row[]): number[] {
-  return [...cells.keys()].filter((at) => {
-    const name = (cells[at] as string).trim()
-    if (name === '' || isValue(name) || looksLikeNull(name)) return false
-    const column = columnOf(below, at).filter((cell) => !looksLikeNull(cell))
-    return column.length > 0 && column.filter((cell) => isValue(cell)).length >= 0.8 * column.length
-  })
+/** A table may start in a later column, and its title with it. */
+function withoutMargin(rows: readonly Row[]): readonly Row[] {
+  const margin = rows.reduce(
+    (least, [, cells]) =>
+      Math.min(
+        least,
+        cells.findIndex((cell) => cell.trim() !== ''),
+      ),
+    Infinity,
+  )
+  return margin > 0 ? rows.map(([line, cells]): Row => [line, cells.slice(margin)]) : rows
 }
 
 /** Skips a title only on evidence, as the row taken for a header is no longer a record. */
@@ -97,9 +78,16 @@ class Layout {
     const count = countComments(rows)
     const [last, next] = [rows[count - 1]?.[1], rows[count]?.[1]]
     if (!last || !next) return 0
-    const isAsWide = this.isSheet
-      ? filledOf(last).length >= filledOf(next).length
-      : last.length === next.length
+    const fits = (cells: string[]): boolean =>
+      this.isSheet ? filledOf(cells).length >= filledOf(next).length : cells.length === next.length
+    const isAsWide = fits(last)
+    // Records too may start so, as "#1" does.
+    if (
+      count > 1 &&
+      next.length > 1 &&
+      rows.slice(0, count).every(([, cells]) => fits(cells) && !/^#+\s\S+\s/.test(cells[0] as string))
+    )
+      return 0
     if (next.some((cell) => isValue(cell))) return isAsWide && next.length > 1 ? count - 1 : 0
     if (last[0]?.trim() === '#' && isAsWide && next.length > 1) return count - 1
     const isSentence = count > 1 && /^#+\s/.test(last[0] as string)
@@ -138,6 +126,10 @@ class Layout {
   /** A later row that is plainly the header, under such facts as a bank puts above a statement. */
   #afterPreamble(rows: readonly Row[], first: number): number | undefined {
     const top = rows[first]?.[1] ?? []
+    const topHasValue = top.some((cell) => isValue(cell) && !isYear(cell))
+    const isFact = topHasValue || filledOf(top).length === 1 || /:\s*$/.test(top[0] ?? '')
+    const isDoubleSpaced =
+      rows.length > 3 && rows.every((row, at) => at === 0 || areApart(rows[at - 1] as Row, row, this.isSheet))
     let rival: Row | undefined
     for (let at = first + 1; at < Math.min(first + LONGEST_PREAMBLE, rows.length - 1); at++) {
       const row = rows[at] as Row
@@ -146,16 +138,17 @@ class Layout {
       if (names.length < 2 || new Set(names).size * 2 <= names.length || names.some((name) => isValue(name)))
         continue
       const above = rows.slice(first, at)
-      const isApart = areApart(above.at(-1) as Row, row, this.isSheet)
-      const isWider = above.every(([, cells]) => filledOf(cells).length < names.length - (isApart ? 0 : 1))
-      if (!isApart && !isWider && at === first + 1 && !top.some((cell) => isValue(cell))) continue
+      const isApart = !isDoubleSpaced && areApart(above.at(-1) as Row, row, this.isSheet)
+      const isWider =
+        (isApart || isFact) &&
+        above.every(([, cells]) => filledOf(cells).length < names.length - (isApart ? 0 : 1))
+      if (!isApart && !isWider && at === first + 1 && !topHasValue) continue
       const named = namedColumns(row[1], rows.slice(at + 1))
       if (isWider && (named.length > 0 || (isApart && top.length < row[1].length))) return at
       const hasRecordAbove = above.some(
         ([, cells], nth) => nth > 0 && named.every((column) => isValue(cells[column])),
       )
       if (named.length === 0 || hasRecordAbove) continue
-      const topHasValue = top.some((cell) => isValue(cell))
       if (isApart && topHasValue && named.length > 1) return at
       if ((isApart && (topHasValue || above.length > 1)) || named.length > 1) rival ??= row
     }
@@ -165,36 +158,6 @@ class Layout {
       )
     return undefined
   }
-}
-
-/** One of a header's cells that looks like those under it. */
-function valueAmong(header: readonly string[], records: readonly Row[]): string | undefined {
-  const shapeOf = (text: string): string => text.replace(/\d+/g, '9').replace(/\p{L}+/gu, 'a')
-  const isYear = (text = ''): boolean => /^(?:1[89]|2[01])\d\d$/.test(text.trim())
-  const others = records.filter(([, cells]) => cells.join() !== header.join())
-  // Figures by year have the years for names.
-  const namesYears = header.filter((name) => isYear(name)).length > 1
-  return header.find((written, at) => {
-    const name = written.trim()
-    const column = columnOf(others, at)
-    if (name === '' || (namesYears && isYear(name) && !column.every((cell) => isYear(cell)))) return false
-    if (isValue(name)) return column.filter((cell) => isValue(cell)).length * 2 >= column.length
-    if (column.includes(name)) return true
-    const isAddress = (text: string): boolean => /^[^\s@]+@[^\s@]+\.\w+$|^https?:\/\//.test(text)
-    if (isAddress(name)) return column.some(isAddress)
-    return /\d/.test(name) && mostCommon(column.map(shapeOf)).value === shapeOf(name)
-  })
-}
-
-function areUnits(cells: readonly string[], below: readonly Row[]): boolean {
-  if (cells.some((cell) => isValue(cell))) return false
-  const named = namedColumns(cells, below)
-  const units = named.map((at) => (cells[at] as string).trim()).filter((text) => !/^-+$/.test(text))
-  const isAlone =
-    filledOf(cells).filter((text) => !/^-+$/.test(text)).length === units.length && cells.length > 1
-  return (
-    units.length > 1 || (units.length === 1 && (isAlone || /^[([][^\d"].*[)\]]$/.test(units[0] as string)))
-  )
 }
 
 /** A name for each of a header's cells. With `isExact`, they are taken as written. */

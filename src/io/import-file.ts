@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
+import { types as is } from 'node:util'
 import type { Scope } from '../database/scope.js'
 import { Spool } from '../database/spool.js'
 import { hasCode, StoreError } from '../errors.js'
@@ -32,6 +33,11 @@ const A_SOURCE: Rule = {
   accepts: (source) =>
     typeof source === 'string' || source instanceof URL || Symbol.asyncIterator in Object(source),
   expected: 'a path or a stream',
+}
+
+const A_CHUNK: Rule = {
+  accepts: (chunk) => typeof chunk === 'string' || is.isUint8Array(chunk),
+  expected: 'bytes or text',
 }
 
 /**
@@ -105,6 +111,7 @@ class Import {
     const size = typeof file === 'string' ? (await stat(file)).size : 0
     let bytesRead = 0
     for await (const chunk of typeof file === 'string' ? createReadStream(file) : file) {
+      checkArgument(chunk, A_CHUNK, 'Each chunk of the source of importFile()')
       bytesRead += chunk.length
       this.#expansion.packedBytes = Math.max(size, bytesRead)
       this.#report(size > 0 ? (this.#readingShare * bytesRead) / size : undefined)
@@ -125,7 +132,7 @@ class Import {
     const reading: Reading = {
       name: typeof file === 'string' ? file : '',
       options,
-      spelling: { decimal: options.decimal, readDate, types },
+      spelling: { decimal: options.decimal, readDate, types, notes },
       spool: this.#spool,
       maxBytes: settings.maxValueBytes,
       notes,

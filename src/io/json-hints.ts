@@ -1,6 +1,7 @@
 import { quote } from '../errors.js'
 import { isPlainObject, type PlainObject } from '../values/objects.js'
 import { option } from './faults.js'
+import { isEntry } from './records.js'
 
 const DEEPEST = 4
 
@@ -10,9 +11,32 @@ interface Find {
   readonly isKeyed: boolean
 }
 
-/** For a file that is one object: the option that would find the records in it, if it seems to hold some. */
-export function wrapperAdvice(document: unknown): string | undefined {
-  if (!isPlainObject(document)) return undefined
+const HOLDS_A_PAGE = /^(data|results|records|features|rows|items|value)$/
+
+const areMostly = <T>(items: readonly T[], test: (item: T) => boolean): boolean =>
+  items.length === 0 || items.filter(test).length * 2 > items.length
+const isList = (value: unknown): boolean =>
+  Array.isArray(value) && value.length > 0 && areMostly(value, isPlainObject)
+
+/** The option that would find the real records, if the first values of a file seem only to hold them. */
+export function wrapperAdvice(values: readonly unknown[], isAtTop: boolean): string | undefined {
+  const [first, second] = values
+  if (!isPlainObject(first) || isEntry(first) || first._id !== undefined) return undefined
+  if (isAtTop && values.length === 1) return adviceOnDocument(first)
+  const names = Object.keys(first)
+  const isPage = isAtTop && !names.some((name) => /(^|_)id$/i.test(name))
+  const path = isPage
+    ? names.find((name) => HOLDS_A_PAGE.test(name) && isList(first[name]))
+    : isList(second) && !isAtTop
+      ? '1'
+      : undefined
+  return (
+    path &&
+    `Each value was taken for one record. For the records in them, give ${option('path')} ${quote(path)}.`
+  )
+}
+
+function adviceOnDocument(document: PlainObject): string | undefined {
   const finds = findsIn(document, [])
   const [best] = finds.sort((a, b) => Number(a.isKeyed) - Number(b.isKeyed) || b.size - a.size)
   // Entries that each hold a list are still entries.
@@ -30,11 +54,14 @@ export function wrapperAdvice(document: unknown): string | undefined {
 function findsIn(object: PlainObject, path: readonly string[]): Find[] {
   const members = Object.entries(object)
   const isKeyed =
-    members.length > (path.length > 0 ? 1 : 0) && members.every(([, value]) => isPlainObject(value))
+    members.length > (path.length > 0 ? 1 : 0) &&
+    areMostly(members, ([, value]) => isPlainObject(value) || value === null) &&
+    members.some(([, value]) => value)
   const inner = members.flatMap(([name, value]): Find[] => {
     const place = [...path, name]
     if (isPlainObject(value)) return place.length < DEEPEST ? findsIn(value, place) : []
-    const hasRecords = Array.isArray(value) && value.every((one) => isPlainObject(one) || Array.isArray(one))
+    const hasRecords =
+      Array.isArray(value) && areMostly(value, (one) => isPlainObject(one) || Array.isArray(one))
     return hasRecords && (value.length > 0 || path.length === 0)
       ? [{ path: place.join('.'), size: value.length, isKeyed: false }]
       : []

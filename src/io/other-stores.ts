@@ -5,6 +5,7 @@ import { MAX_DEPTH } from '../values/limits.js'
 import { isPlainObject, type PlainObject, setOwn } from '../values/objects.js'
 import { readBase64, readDecimal, readInteger } from './cell-readers.js'
 import { badFile } from './faults.js'
+import { extensionOf } from './formats.js'
 import type { FileRecord, Reading } from './records.js'
 import { SeenKeys } from './seen-keys.js'
 
@@ -67,7 +68,27 @@ export function idOf(record: unknown): string | undefined {
   return typeof id === 'string' || typeof id === 'bigint' || Number.isSafeInteger(id) ? String(id) : undefined
 }
 
-export const NEDB_MARK = /"\$\$(?:deleted|indexCreated|indexRemoved|date)":/
+export const MONGO_MARK = /\{\s*"\$(?:oid|date|numberLong|numberDecimal)"\s*:/
+
+const MOST_IDS_HELD = 10_000
+
+/** Tells a file of NeDB by its name, its marks, or an `_id` that comes again. */
+export class NedbSigns {
+  readonly #ids = new Set<string>()
+  readonly #hasItsName: boolean
+
+  constructor(name: string) {
+    this.#hasItsName = /^\.(ne)?db$/.test(extensionOf(name))
+  }
+
+  areIn(record: unknown, text: string): boolean {
+    const id = idOf(record)
+    if (id === undefined) return text.startsWith('{"$$index')
+    if (this.#hasItsName || this.#ids.has(id) || /"\$\$(?:deleted|date)":/.test(text)) return true
+    if (this.#ids.size < MOST_IDS_HELD) this.#ids.add(id)
+    return false
+  }
+}
 
 /** NeDB appends each change to its file, so only the last line of an `_id` counts. */
 export async function* lastStates(

@@ -6,6 +6,10 @@ import { ownCell } from './own-cells.js'
 import type { Reading } from './records.js'
 import type { Start } from './source.js'
 
+/** Other programs that quote a number quote the header too. */
+const QUOTED_VALUE =
+  /^[^"\r\n]*\n(?:[^\r]*?[,\t\n])??("(?:-?[1-9]\d*(?:\.\d+)?|true|false|\d{4}-\d\d-\d\d)")[,\t\n]/
+
 /** The rows of a CSV or TSV file. */
 export function csvGrid(start: Start, isTsv: boolean, { options, notes, maxBytes }: Reading): Grid {
   const { own, literalQuotes } = options
@@ -56,7 +60,12 @@ export function csvGrid(start: Start, isTsv: boolean, { options, notes, maxBytes
     yield take()
   }
   const names = own ? header.cells.map((cell) => textOf(ownCell(cell, true))) : header.cells
-  return { header: { line: header.line, cells: names }, delimiter, rows: rows() }
+  return {
+    header: { line: header.line, cells: names },
+    delimiter,
+    rows: rows(),
+    quoted: QUOTED_VALUE.exec(sample)?.[1],
+  }
 }
 
 /** Whether each line of a record would have as many cells, were its quotes plain text. */

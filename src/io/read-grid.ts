@@ -36,6 +36,7 @@ class GridReader {
   readonly #typedAt: Set<number>
   #count = 0
   #seeksOwn: boolean
+  #isRepeatNoted = false
   #last: GridRow = [1, []]
 
   constructor(
@@ -60,13 +61,16 @@ class GridReader {
     this.#typedAt = new Set(Object.keys(options.type ?? {}).map((name) => this.#positionOf(name, 'type')))
     this.#seeksOwn = own === undefined && grid.header.line === 1
     if (hasOwnKeys && !isEntries) this.#suggestOwn(`Its first column is ${quote(names[0] as string)}`)
+    if (grid.quoted) this.#suggestOwn(`The cell ${grid.quoted} has quotes that it does not need`)
   }
 
   async read(): Promise<Records> {
     const { spool, notes, options } = this.reading
     await this.#spoolRows()
     const { line } = this.grid.header
-    if (this.#count === 0 && line > 0 && !this.#isOwn && options.headerLine === undefined)
+    if (this.#count === 0 && (options.skipFooter || options.dataLine))
+      notes.add(`No records are left. Check ${option(options.skipFooter ? 'skipFooter' : 'dataLine')}.`)
+    else if (this.#count === 0 && line > 0 && !this.#isOwn && options.headerLine === undefined)
       notes.add(
         `The file has no records, as line ${line} was taken for the header. If it is one, give ${option('headerLine')} 0.`,
       )
@@ -121,6 +125,7 @@ class GridReader {
             cells.length === width ||
               (isShort ? this.#isSheet || shortRows === true : isBlank(cells.slice(width))),
           )
+          if (cells[0] === header.cells[0]) this.#noteRepeat(row)
           if (nulls.size > 0) this.#blankNulls(cells, nulls)
           if (this.#seeksOwn) this.#seekOwn(row)
           this.#types.see(line, cells)
@@ -133,9 +138,26 @@ class GridReader {
     }
     const fault = footer.error(true)
     if (fault) throw fault
-    if (footer.note && skipFooter === undefined && !this.#isOwn) notes.add(footer.note)
+    const note = skipFooter === undefined && !this.#isOwn && footer.note()
+    if (note) notes.add(note)
     this.#header = Array.from({ length: width }, (_, at) => header.cells[at] ?? '')
     this.#names = namesFrom(this.#header, this.#isOwn, notes)
+  }
+
+  #noteRepeat([line, cells]: GridRow): void {
+    const names = this.#header
+    if (
+      this.#isRepeatNoted ||
+      this.#isOwn ||
+      names.length < 2 ||
+      !names[0] ||
+      names.some((name, at) => name !== (cells[at] ?? ''))
+    )
+      return
+    this.#isRepeatNoted = true
+    this.reading.notes.advise(
+      `Line ${line} repeats the header, and was taken for a record. If files were joined, import each by itself.`,
+    )
   }
 
   /** A key is left alone, as "NA" may well be Namibia. */

@@ -7,7 +7,7 @@ import { wrapperAdvice } from './json-hints.js'
 import { JsonSplitter } from './json-splitter.js'
 import { readJson } from './json-values.js'
 import { matchingName } from './key-names.js'
-import { idOf, lastStates, NEDB_MARK, unwrapMongo } from './other-stores.js'
+import { idOf, lastStates, MONGO_MARK, NedbSigns, unwrapMongo } from './other-stores.js'
 import { type FileRecord, isEntry, type Reading, type Records } from './records.js'
 import type { Start } from './source.js'
 
@@ -17,10 +17,12 @@ const NEDB_ADVICE = `This looks like a file of NeDB, which keeps old and deleted
 
 /** The records of a JSON, JSON Lines or NeDB file. */
 export function jsonRecords(start: Start, format: 'json' | 'jsonl' | 'nedb', reading: Reading): Records {
-  const { path, keyed } = reading.options
+  const { path, keyed, dateFormat, type } = reading.options
   // A bracket alone on the first line starts an array, whatever the file is called.
   const isLines = format !== 'json' && path === undefined && !keyed && !/^\s*\[ *[\r\n]/.test(start.sample)
   const parse = (line: number, text: string): unknown => parseRecord(line, text, reading)
+  if (dateFormat !== undefined && !type)
+    reading.notes.add(`In JSON, ${option('dateFormat')} reads only the fields that ${option('type')} names.`)
   const parsed = parsedIn(start, isLines, reading)
   const batches = format === 'nedb' ? lastStates(parsed, parse, reading) : withGuesses(parsed, reading)
   return { batches: retyped(format === 'nedb' ? withIds(batches, reading) : batches, reading) }
@@ -51,12 +53,22 @@ async function* parsedIn(start: Start, isLines: boolean, reading: Reading): Asyn
   const { options, maxBytes, notes, isForModel } = reading
   const batch: Parsed[] = []
   let count = 0
+  const firstValues: unknown[] = []
+  const advise = (): void => {
+    const advice =
+      !options.own &&
+      !options.keyed &&
+      options.path === undefined &&
+      wrapperAdvice(firstValues.splice(0), splitter.isAtTop)
+    if (advice) notes.advise(advice)
+  }
   // A record is longer in a file than in the store, by its key, its tags and its spaces.
-  const splitter = new JsonSplitter(
+  const splitter: JsonSplitter = new JsonSplitter(
     { ...options, isLines, maxBytes: 2 * maxBytes + 65_536 },
     (line, text, key) => {
       const value = parseRecord(line, text, reading)
-      count++
+      if (count++ < 2) firstValues.push(value)
+      if (count === 2) advise()
       batch.push([
         key === undefined || isForModel ? { line, value, key } : { line, value: rowOf(key, value) },
         text,
@@ -72,13 +84,11 @@ async function* parsedIn(start: Start, isLines: boolean, reading: Reading): Asyn
     }
     splitter.end()
   } catch (error) {
-    if (count === 0 && splitter.isAtTop && hasCode(error, 'LIMIT'))
+    if (count < 2 && !isLines && options.path === undefined && hasCode(error, 'LIMIT'))
       notes.advise(`If the records are inside it, use ${option('path')} or ${option('keyed')}.`)
     throw error
   }
-  const only = count === 1 && splitter.isAtTop && options.own === undefined ? batch[0]?.[0].value : undefined
-  const advice = !isEntry(only) && Object(only)._id === undefined && wrapperAdvice(only)
-  if (advice) notes.advise(advice)
+  if (count === 1) advise()
   if (batch.length > 0) yield batch
 }
 
@@ -93,30 +103,34 @@ function rowOf(key: string, value: unknown): PlainObject {
 
 /** Reads what mongoexport writes, and notices what NeDB does. */
 async function* withGuesses(parsed: AsyncIterable<Parsed[]>, reading: Reading): AsyncGenerator<FileRecord[]> {
-  const { options, notes, name } = reading
+  const { options, notes, name, isForModel } = reading
   const { extendedJson = options.own ? false : undefined } = options
+  const nedb = options.format === undefined && !options.own ? new NedbSigns(name) : undefined
   let isMongos = false
   let hasIds: boolean | undefined
   for await (const batch of parsed) {
-    for (const [{ value }, text] of batch) {
-      const hasId = Object(value)._id !== undefined
-      if (!hasId && !text.includes('"$')) continue
-      if (
-        options.format === undefined &&
-        (hasId ? /\.(ne)?db$/.test(name) || NEDB_MARK.test(text) : /^\{"\$\$index/.test(text))
-      )
-        notes.advise(NEDB_ADVICE)
-      if (!(extendedJson ?? hasId) || !text.includes('"$') || !unwrapMongo(value) || isMongos) continue
-      isMongos = true
-      if (extendedJson === undefined)
-        notes.add(
-          "The file was read as MongoDB's Extended JSON. To keep it as it is, use --no-extended-json (the option extendedJson).",
+    for (const [{ value, line }, text] of batch) {
+      if (nedb?.areIn(value, text)) notes.advise(NEDB_ADVICE)
+      if (extendedJson === false || !text.includes('"$')) continue
+      if (extendedJson || Object(value)._id !== undefined) isMongos = unwrapMongo(value) || isMongos
+      else if (!isEntry(value) && MONGO_MARK.test(text))
+        notes.advise(
+          `Line ${line} looks like MongoDB's Extended JSON, and was kept as it is. To read it, use ${option('extendedJson')}.`,
         )
     }
     const records = batch.map(([record]) => record)
-    hasIds ??= isMongos && records.every(({ value }) => idOf(value) !== undefined)
+    if (hasIds === undefined) {
+      const areKeys = records.every(({ value }) => idOf(value) !== undefined)
+      hasIds = isMongos && areKeys
+      if (areKeys && !isMongos && isForModel && options.key === undefined && !options.keyed)
+        notes.add(`Each record got a new key. To keep its own, give ${option('key')} _id.`)
+    }
     yield hasIds ? keyedById(records, reading) : records
   }
+  if (isMongos && extendedJson === undefined)
+    notes.add(
+      "The file was read as MongoDB's Extended JSON. To keep it as it is, use --no-extended-json (the option extendedJson).",
+    )
 }
 
 async function* withIds(

@@ -73,10 +73,11 @@ export class ModelSink implements Sink {
     if (this.keyField !== undefined && !this.#hasEntries && !this.isOwn && entry.key.trim() === '')
       throw badFile(`The key ${quote(this.keyField)} is empty.`, line)
     if (seen.add(entry.key, line)) return entry
-    throw badFile(
-      `The key ${quote(entry.key)} is on line ${seen.factOf(entry.key)} too. Choose a field that is unique.`,
-      line,
-    )
+    const cure =
+      this.keyField === undefined
+        ? 'Remove one. Records of key and value get new keys with --no-own (the option own).'
+        : 'Choose a field that is unique.'
+    throw badFile(`The key ${quote(entry.key)} is on line ${seen.factOf(entry.key)} too. ${cure}`, line)
   }
 
   async write(scope: Scope, entries: readonly Entry[]): Promise<unknown> {

@@ -19,8 +19,8 @@ const NOT_TEXT: [start: RegExp, what: string][] = [
   [/^(BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\W)/, 'compressed, and not by gzip'],
   [/^.{257}ustar[\0 ]/s, 'a tar archive'],
   [/^SQLite format 3\0/, 'a SQLite database'],
-  [/^%PDF-/, 'a PDF document'],
-  [/^PAR1\W/, 'a Parquet file'],
+  [/^%PDF-\d\.\d/, 'a PDF document'],
+  [/^PAR1[^\t-~]/, 'a Parquet file'],
   [/^(\x89PNG|\xff\xd8\xff|GIF8[79]a)/, 'an image'],
 ]
 

@@ -32,6 +32,7 @@ describe.each(['csv', 'tsv', 'xlsx', 'csv.gz'])('our own %s', (format) => {
   })
 
   test.each([
+    [[{ 'a\rb': 'c\rd' }]],
     [[{ a: null }, { a: 'x,y' }, { a: null }, { a: ' ' }, { a: null }]],
     [
       [
@@ -82,7 +83,7 @@ test('own is suggested, and an export counts what it escaped', async () => {
     entries: [['a', { n: 1, tags: ['x'] }]],
     notes: '',
   })
-  for (const text of ["a,b\n1,'+44\n", 'a,b\n1,[1]\n', 'a\n1\n\n2\n']) {
+  for (const text of ["a,b\n1,'+44\n", 'a,b\n1,[1]\n', 'a,b\n1,"12"\n', 'a\n1\n\n2\n']) {
     expect((await intoTable(csv(text))).notes).toMatch(/--own/)
     expect((await intoTable(csv(text), { own: false })).notes).toBe('')
   }

@@ -164,6 +164,23 @@ test.each([
   expect((await expectCode(intoTable(json(text)), 'INVALID_FILE', /not valid/)).line).toBe(line)
 })
 
+test.each([
+  ['{"version":1,"u1":{},"u2":null,"u3":{}}', /--keyed/],
+  ['{"data":[{},null,{}]}', /--path.*"data"/],
+  ['{"data":[{}],"next":2}\n{"data":[{}],"next":null}', /--path.*"data"/],
+  ['[{"page":1},[{},{}]]', /--path.*"1"/],
+  ['{"_id":"a","n":1}\n{"_id":"a","n":2}', /nedb/],
+  ['{"_id":"a"}\n{"_id":"b"}', /--key .*_id/],
+  ['{"at":{"$date":1}}\n{}', /--extended-json/],
+  ['{"id":1,"items":[{}]}\n{"id":2,"items":[{}]}', /^$/],
+])('%j gets the note %s', async (text, note) => {
+  expect((await intoModel(json(text))).notes).toMatch(note)
+})
+
+test('a stream of objects is refused', async () => {
+  await expectCode(intoTable(Readable.from([{ a: 1 }])), 'INVALID_ARGUMENT', /bytes or text/)
+})
+
 test('the sample of a fault', async () => {
   await expectCode(intoTable(sample('bad-line.json')), 'INVALID_FILE', /Line 3.*NaN/)
 })

@@ -52,7 +52,12 @@ describe('numbers', () => {
       [0.5, -2],
     ])
     for (const options of [{}, { decimal: ',' }])
-      expect(await valuesOf(['+4915112345678', '12'], options)).toEqual(['+4915112345678', '12'])
+      for (const cells of [
+        ['+4915', '12'],
+        ['+12025550100', '-1'],
+        ['+1.4155550100', '+44.2079460000'],
+      ])
+        expect(await valuesOf(cells, options)).toEqual(cells)
   })
 
   test.each([
@@ -63,6 +68,9 @@ describe('numbers', () => {
     [['5%', '6%', '7 %'], /was kept as text/],
     [['03/04/2020', '04/04/2020', '-'], /--date-format/],
     [['5 Jan 2024', 'Jan 6, 2024', '7-Jan-24'], /--date-format/],
+    [['10/Oct/2000:13:55:36 -0700', '20240101T101010Z', 'x'], /--date-format/],
+    [['2024-Jan-05', 'Mon Jan  1 10:00:00 2024', 'x'], /--date-format/],
+    [['12.50CR', '12.5 p', 'x'], /--type/],
     [['2020-01-01', '2020-01-02', 'never'], /"never"/],
     [['true', 'false', 'maybe'], /"maybe"/],
     [['7', 'tea', 'jam'], /^$/],
@@ -106,6 +114,7 @@ describe('type', () => {
 
   test.each([
     ['integer', ['1', '1.5'], /Line 3: "1.5"/],
+    ['integer', ['900', '1.000'], /Line 3.*--decimal/],
     ['number', ['1', '1,234'], /Line 3.*--decimal/],
     ['number', ['1.5', '2,5'], /Line 3.*--decimal/],
     ['number', ['1', 'NA'], /Line 3.*--null/],
@@ -188,6 +197,7 @@ describe('headers', () => {
     '# id,name\n1,tea\n',
     'name,n\n\ntea,1\n\njam,2\n',
     '<TICKER>,<DATE>\nA,1\n',
+    'PAR1,PAR2\n1,2\n',
   ])('an ordinary one gets none: %j', async (text) => {
     const { rows, notes } = await intoTable(csv(text))
     expect([Object.keys(rows[0]).sort(), notes]).toEqual([text.split('\n')[0].split(',').sort(), ''])
@@ -207,6 +217,26 @@ describe('headers', () => {
     })
   })
 
+  test.each([
+    'Country,2019,2020\n\nAndorra,no data,suppressed\nAlbania,1,2\nAngola,3,4\n',
+    'Country,2019,x\r\r\nAndorra,no data,suppressed\r\r\nAlbania,1,2\r\r\nAngola,3,4\r\r\n',
+    '#,Name,Score\n#1,Bob,5\n#2,Al,4\nDNF,Cy,0\n',
+    '#channel,members\n#general,10\n#random,5\ndm,2\n',
+    'Name,Notes,,\nBob,,,\nAl,call,urgent,today\nCy,x,1,2\n',
+  ])('no record is taken for it: %j', async (text) => {
+    expect((await intoTable(csv(text))).rows).toHaveLength(3)
+  })
+
+  test('a table may start in a later column, and a repeated header gets a note', async () => {
+    expect((await intoTable(csv(',Our staff,\n,,\n,name,town\n,Ann,Ulm\n'))).rows).toEqual([
+      { name: 'Ann', town: 'Ulm' },
+    ])
+    expect((await intoTable(csv('a,b\n1,2\na,b\n3,4\n'))).notes).toMatch(/Line 3 repeats the header/)
+    expect((await intoTable(csv('Price,Close\nTicker,(AAPL)\nDate,\n2024-01-02,1\n'))).notes).toMatch(
+      /--data-line .* 4/,
+    )
+  })
+
   test('the samples', async () => {
     expect((await intoTable(sample('comments.csv'))).rows).toEqual([{ year: 2020, mean: 414.2 }])
     expect((await intoTable(sample('preamble.csv'))).rows).toEqual([
@@ -216,14 +246,17 @@ describe('headers', () => {
     expect((await intoTable(sample('crlf-in-cell.csv'))).rows).toEqual([{ id: 1, t: 'a\nb' }])
   })
 
-  test.each(['time,mass\ns,kg\n1,2\n', 'name,mass\n,kg\na,2\nb,3\n', 'name,mass\ntext,(kg)\na,2\n'])(
-    'a row of units gets a note, and dataLine leaves it out: %j',
-    async (text) => {
-      expect((await intoTable(csv(text))).notes).toMatch(/Line 2.*units.*--data-line/)
-      const { rows, notes } = await intoTable(csv(text), { dataLine: 3 })
-      expect([rows[0].mass, notes]).toEqual([2, ''])
-    },
-  )
+  test.each([
+    'time,mass\ns,kg\n1,2\n',
+    'name,mass\n,kg\na,2\nb,3\n',
+    'name,mass\ntext,(kg)\na,2\n',
+    'name,mass\ntext,kg\na,2\n',
+    'ratio,mass\n1,kg\n5,2\n',
+  ])('a row of units gets a note, and dataLine leaves it out: %j', async (text) => {
+    expect((await intoTable(csv(text))).notes).toMatch(/Line 2.*units.*--data-line/)
+    const { rows, notes } = await intoTable(csv(text), { dataLine: 3 })
+    expect([rows[0].mass, notes]).toEqual([2, ''])
+  })
 
   test('a name may be repeated 20,000 times, with few notes', async () => {
     const line = (text) => `${Array(20_000).fill(text)}\n`
@@ -262,9 +295,22 @@ describe('footers', () => {
     ['Total,,4.5\n', {}],
     [',,\nBalance,EUR,4.5\n', {}],
     ['Generated on Monday,,\n', {}],
+    [',,4.5\n', {}],
+    ['2024-01-31,Closing balance,4.5\n', {}],
+    ['Total (3 items),,4.5\n', {}],
     ['\nGenerated\n', { shortRows: true }],
   ])('%j is stored, with a note', async (footer, options) => {
     expect((await intoTable(csv(BODY + footer), options)).notes).toMatch(/--skip-footer .* 1\b/)
+  })
+
+  test('rows that look like records are never counted in', async () => {
+    const months = `${BODY}\n${'2024-02-05,b,2\n'.repeat(3)}`
+    expect((await intoTable(csv(months))).notes).toBe('')
+    await expectCode(intoTable(csv(`${months}\nEnd\n`)), 'INVALID_FILE', /--skip-footer .* 1\b/)
+    for (const body of [months, 'a,b,c\ntea,x,1\njam,y,2\n'])
+      expect((await intoTable(csv(`${body}Total debits,3,4\nSource: the shop,,\n`))).notes).toMatch(
+        /--skip-footer .* 2\b/,
+      )
   })
 
   test('a short row among the records is no footer', async () => {

@@ -137,6 +137,20 @@ describe('reading', () => {
     })
   })
 
+  test('odd cells', async () => {
+    const cells = [value(1.25), value(5, 's="1"'), value(45_000.5)]
+    expect(await valuesOf(cells, { formats: ['h:mm', '0.00 USD'] })).toEqual([
+      '30:00:00',
+      5,
+      at('2023-03-15T12:00Z'),
+    ])
+    const spaced = await workbookOf([text('a') + text('b'), value(1) + value(1), text(' ') + value(2)])
+    expect((await intoTable(spaced)).rows.map(({ a }) => a)).toEqual([1, null])
+    const settings = '<x:calcPr fullCalcOnLoad="1"/>'
+    const placeholder = await workbookOf([text('a'), '<x:c><x:f>2*2</x:f><x:v>0</x:v></x:c>'], { settings })
+    expect((await intoTable(placeholder)).notes).toMatch(/formula/)
+  })
+
   test('text stays text, unless an option says how to read it', async () => {
     expect([
       await valuesOf([text('1'), text('true'), text('2020-01-02')]),

@@ -8,6 +8,8 @@ export type DateSystem = 'excel' | 'calc' | '1904'
 const DAY_MS = 86_400_000
 const EPOCH = Date.UTC(1899, 11, 30)
 const EPOCH_1904 = Date.UTC(1904, 0, 1)
+/** A larger number that is shown as a time has a date too. */
+const MOST_DAYS_IN_A_TIME = 1000
 const FALSE_LEAP_DAY = 60
 const YEAR_1 = new Date('0001-01-01').getTime()
 const YEAR_10000 = Date.UTC(10_000, 0)
@@ -32,7 +34,7 @@ export function kindOfFormat(id: number, code: string | undefined): NumberKind |
   const unquoted = code.replace(/"[^"]*"|[\\_*]./g, '')
   if (/\[(h+|m+|s+)\]/i.test(unquoted)) return 'duration'
   const letters = unquoted.replace(/\[[^\]]*\]|general|am\/pm|a\/p/gi, '')
-  if (/[#?]/.test(letters)) return undefined
+  if (/[#?0]/.test(letters.replace(/s[.,]0+/gi, 's'))) return undefined
   if (/[yd]|mmm/i.test(letters)) return 'date'
   return /[hs]/i.test(letters) ? 'time' : /m/i.test(letters) ? 'date' : undefined
 }
@@ -41,7 +43,8 @@ export function kindOfFormat(id: number, code: string | undefined): NumberKind |
 export function fromSerial(serial: number, kind: NumberKind, system: DateSystem): Date | string | number {
   const milliseconds = Math.round(serial * DAY_MS)
   if (Math.abs(serial) > 3e6) return serial
-  if (kind === 'duration' || (kind === 'time' && Math.abs(serial) < 1)) return clockText(milliseconds)
+  if (kind === 'duration' || (kind === 'time' && Math.abs(serial) < MOST_DAYS_IN_A_TIME))
+    return clockText(milliseconds)
   if (system === 'excel' && Math.floor(serial) === FALSE_LEAP_DAY) return '1900-02-29'
   const isEarly = system === 'excel' && serial >= 1 && serial < FALSE_LEAP_DAY
   const time = (system === '1904' ? EPOCH_1904 : EPOCH) + milliseconds + (isEarly ? DAY_MS : 0)

@@ -73,9 +73,10 @@ export class SheetRows implements XmlHandlers {
 
   #value(text: string): GridCell {
     const { t: type = 'n', s: style = '0' } = this.#cell
-    const { strings, numberKinds, dateSystem } = this.workbook
+    const { strings, numberKinds, dateSystem, isUncalculated } = this.workbook
     if (this.#hasString || type === 'str' || type === 'e' || type === 'inlineStr') return this.#string(text)
-    if (text === '') return this.#uncached()
+    if (this.#hasFormula && (text === '' || (text === '0' && isUncalculated))) this.#noteUncached()
+    if (text === '') return ''
     if (type === 'b') return isTrue(text)
     if (type === 'd') return parseIsoDate(text) ?? text
     const number = Number(text)
@@ -99,14 +100,12 @@ export class SheetRows implements XmlHandlers {
     return { text, isJson: isJsonCell(text) }
   }
 
-  #uncached(): '' {
-    if (this.#hasFormula && !this.#isUncachedNoted) {
-      this.#isUncachedNoted = true
-      this.reading.notes.add(
-        `Line ${this.#line} has a formula that was never worked out, and such cells were left empty. Open the workbook in a spreadsheet, and save it again.`,
-      )
-    }
-    return ''
+  #noteUncached(): void {
+    if (this.#isUncachedNoted) return
+    this.#isUncachedNoted = true
+    this.reading.notes.add(
+      `Line ${this.#line} has a formula that seems never to have been worked out, and such cells are empty or 0. Recalculate the workbook in a spreadsheet, and save it again.`,
+    )
   }
 
   #fault(what: string): Error {

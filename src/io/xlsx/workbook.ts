@@ -11,6 +11,8 @@ import { parseXml, StringText, unescaped, type XmlHandlers } from './xml.js'
 export interface Workbook {
   readonly sheetPart: string
   readonly dateSystem: DateSystem
+  /** Its program could not work out formulas, and may have saved 0 for each. */
+  readonly isUncalculated: boolean
   /** By a cell's style. */
   readonly numberKinds: readonly (NumberKind | undefined)[]
   readonly strings: SharedStrings
@@ -51,10 +53,12 @@ export async function openWorkbook(
     relations.filter(({ type }) => type === 'worksheet').map(({ id, part }) => [id, part]),
   )
   const sheets: Sheet[] = []
+  let isUncalculated = false
   let dateSystem = 'excel' as DateSystem
   await read(main.endsWith('.xml') ? main : undefined, {
     open(name, attributes) {
       if (name === 'fileVersion' && attributes.appName === 'Calc') dateSystem = 'calc'
+      if (name === 'calcPr') isUncalculated = isTrue(attributes.fullCalcOnLoad)
       if (name === 'workbookPr' && isTrue(attributes.date1904)) dateSystem = '1904'
       const id = name === 'sheet' && Object.entries(attributes).find(([one]) => one.endsWith(':id'))?.[1]
       const part = id && worksheets.get(id)
@@ -78,7 +82,13 @@ export async function openWorkbook(
       text.text = ''
     },
   })
-  return { sheetPart, dateSystem, strings, numberKinds: await numberKindsIn(partOf('styles'), read) }
+  return {
+    sheetPart,
+    dateSystem,
+    isUncalculated,
+    strings,
+    numberKinds: await numberKindsIn(partOf('styles'), read),
+  }
 }
 
 export function isTrue(text: string | undefined): boolean {
