@@ -1,4 +1,5 @@
 import {
+  ColumnNode,
   type DefaultQueryCompiler,
   expressionBuilder,
   type FunctionNode,
@@ -7,6 +8,7 @@ import {
   type OperationNode,
   OperationNodeTransformer,
   RawNode,
+  ReferenceNode,
 } from 'kysely'
 import type { Sql } from './dialect.js'
 
@@ -22,7 +24,7 @@ const DAY_OF_ANY_YEAR =
 const TIME = '(?:[01][0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:[.][0-9]+)?)?'
 
 /** A server fails a whole statement over one date that does not exist, so this matches none. */
-export const ISO_PATTERN = `(?!0000)(?:[0-9]{4}-(?:${DAY_OF_ANY_YEAR})|(?:${LEAP_YEAR})-02-29)(?:[T ]${TIME}(?:Z|[+-](?:0[0-9]|1[0-4])(?::[0-5][0-9])?)?)?`
+export const ISO_PATTERN = `(?!0000)(?:[0-9]{4}-(?:${DAY_OF_ANY_YEAR})|(?:${LEAP_YEAR})-02-29)(?:[T ]${TIME}(?:Z| UTC| ?[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?)?`
 
 const MARK = 'dbix_nosql_'
 
@@ -31,13 +33,21 @@ export function dateFunction(name: keyof DateFunctions, ...operands: Sql[]): Sql
   return expressionBuilder().fn(MARK + name, operands)
 }
 
+/** The column that a fragment is, if it is nothing else. */
+export function columnNameIn(node: OperationNode): string | undefined {
+  if (IdentifierNode.is(node)) return node.name
+  if (ReferenceNode.is(node)) return ColumnNode.is(node.column) ? node.column.column.name : undefined
+  const last = RawNode.is(node) && /^\.*$/.test(node.sqlFragments.join('')) && node.parameters.at(-1)
+  return last ? columnNameIn(last) : undefined
+}
+
 /** Reads the columns that are of one type as they are, so that their B-trees can serve. */
 export function withPlainColumns(isOfOneType: (name: string) => boolean): KyselyPlugin {
   const transformer = new (class extends OperationNodeTransformer {
     protected override transformFunction(node: FunctionNode): FunctionNode {
-      const [column] = node.arguments
-      const name = node.func === `${MARK}dateIn` && column && RawNode.is(column) && column.parameters[0]
-      const isPlain = name && IdentifierNode.is(name) && isOfOneType(name.name)
+      const name =
+        node.func === `${MARK}dateIn` ? columnNameIn(node.arguments[0] as OperationNode) : undefined
+      const isPlain = name !== undefined && isOfOneType(name)
       return isPlain ? { ...node, func: '' } : super.transformFunction(node)
     }
   })()

@@ -58,12 +58,13 @@ export interface EngineInfo {
   modified?: Date
 }
 
-/** The keys of a SQLite file that are not UTF-8. */
+/** A model's keys in a SQLite file that are not UTF-8. */
 export interface Latin1Keys {
   /** Reads as `__Store__` would, were they UTF-8. */
   readonly documents: RawBuilder<unknown>
   /** Each of them as it is stored. */
   readonly bytes: ReadonlyMap<string, Buffer>
+  noteDeleted(session: Session, keys: readonly string[]): Promise<void>
 }
 
 export interface Engine {
@@ -75,7 +76,7 @@ export interface Engine {
   readonly isClustered?: boolean
   /** These two are known after `adopt`. */
   readonly isPerls?: boolean
-  readonly latin1Keys?: Latin1Keys | undefined
+  latin1KeysOf?(model: string): Latin1Keys | undefined
   /** How many transactions can be open at once before one must wait for a connection. */
   readonly poolSize: number
   /** The inverted index whose tables' names begin with `name`. */

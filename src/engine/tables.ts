@@ -104,8 +104,8 @@ export interface Tables {
   describe(session: Session, name: string): Promise<TableShape | undefined>
   /** The columns that a result's values come from. A computed one has none. */
   columnsAt(session: Session, origins: readonly Origin[]): Promise<(ColumnShape | undefined)[]>
-  /** Where dates are text: the columns of the tables and views that have one of these folded names. */
-  columnsOfAny?(session: Session, names: readonly string[]): MaybePromise<Map<string, ColumnShape[]>>
+  /** Only where dates are text. It answers at once if the session does, so that a statement keeps its place. */
+  columnsOf?(session: Session, table: string): MaybePromise<ColumnShape[]>
   /** Where the original tools make files. */
   habits?(session: Session, table: string): Promise<Habits>
   create(change: TableChange, name: string, columns: readonly ColumnShape[]): Promise<void>

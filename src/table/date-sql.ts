@@ -1,15 +1,6 @@
 import { types as is } from 'node:util'
-import {
-  type Expression,
-  IdentifierNode,
-  isExpression,
-  type OperationNode,
-  type RawBuilder,
-  RawNode,
-  ReferenceNode,
-  sql,
-} from 'kysely'
-import { dateFunction } from '../engine/date-functions.js'
+import { type Expression, isExpression, type RawBuilder, sql } from 'kysely'
+import { columnNameIn, dateFunction } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
 import { describe, StoreError } from '../errors.js'
 import { anIntegerFrom, checkArgument } from '../values/arguments.js'
@@ -33,16 +24,9 @@ function marked(call: Sql): RawBuilder<Date> {
   return fragment
 }
 
-function isColumn(node: OperationNode): boolean {
-  if (!RawNode.is(node)) return ReferenceNode.is(node) || IdentifierNode.is(node)
-  return (
-    node.parameters.length > 0 && /^\.*$/.test(node.sqlFragments.join('')) && node.parameters.every(isColumn)
-  )
-}
-
 function operandSql(operand: DateOperand): Sql {
   if (isExpression(operand))
-    return isColumn(operand.toOperationNode()) ? dateFunction('dateIn', operand) : operand
+    return columnNameIn(operand.toOperationNode()) ? dateFunction('dateIn', operand) : operand
   // Text that starts like a date and is none is a slip, not a column.
   if (typeof operand === 'string' && !/^\d{4}-\d\d-\d\d/.test(operand))
     return dateFunction('dateIn', sql.id(checkName(operand, 'column')))

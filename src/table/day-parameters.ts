@@ -1,132 +1,198 @@
 import { types as is } from 'node:util'
-import type { Dialect } from '../engine/dialect.js'
-import { tokensOf } from '../engine/sql-tokens.js'
-import type { ColumnShape } from '../engine/tables.js'
+import { type LexicalRules, tokensOf } from '../engine/sql-tokens.js'
 import { folded } from '../values/names.js'
 
 // SQLite keeps a day as `2020-01-02` and its midnight as `2020-01-02 00:00:00`, and compares them as text.
-// So a parameter at midnight must be spelt as the column beside it is, which only the statement's text shows.
+// So a comparison with a `Date` at midnight is written to hold for both spellings, whatever the column is.
 
-/** The columns of the tables that a statement names, by each table's folded name. */
-export type NamedTables = ReadonlyMap<string, readonly ColumnShape[]>
+/** A parameter at midnight that a statement writes, and the name or the position of its column. */
+export interface WrittenDay {
+  readonly at: number
+  readonly day: string
+  readonly column: string | number
+}
+
+export interface Respelt {
+  readonly sql: string
+  readonly parameters: unknown[]
+  /** The table that the statement writes. */
+  readonly table: string | undefined
+  readonly written: WrittenDay[]
+}
+
+interface Word {
+  /** In lower case. */
+  text: string
+  readonly from: number
+  to: number
+  /** The position of the bracket that it is in, and of its item there. */
+  readonly open: number
+  readonly item: number
+  /** The last keyword at its depth that starts a clause. */
+  readonly clause: string
+}
+
+/** The words from `first` to `last` become `sql`, whose placeholders take these spellings. */
+type Edit = [first: number, last: number, sql: string, spellings: ('day' | 'midnight')[]]
 
 const DAY_MS = 86_400_000
-const COMPARES = /^([<>=!]|is|not|in|between)$/
-const OPERAND = /^(\?|'.*|null|\d+)$/s
-/** These give one of their arguments. */
-const CHOOSERS = ['min', 'max', 'coalesce', 'ifnull', 'nullif']
+const CLAUSES = /^(select|from|where|set|values|returning|on)$/
+const NAME = /^[\p{L}_"`[']/u
+/** With one of these before it, a parameter is a lower bound. The day sorts first, so it stands for both. */
+const TAKES_THE_DAY = ['>=', '<', 'between']
 
-export function isAtMidnight(value: unknown): value is Date {
-  return is.isDate(value) && value.getTime() % DAY_MS === 0
+export function dayOf(value: unknown): string | undefined {
+  const day = is.isDate(value) && value.getTime() % DAY_MS === 0 && value.toISOString()
+  return day && /^(?!0000)\d{4}-/.test(day) ? day.slice(0, 10) : undefined
 }
 
-/** A statement's words and marks, in lower case, and its names without their quotes. */
-export function wordsOf(sql: string, { lexicalRules }: Dialect): string[] {
-  return Array.from(tokensOf(sql, lexicalRules), ({ text }) => {
-    // A column that is named "?" is no placeholder.
-    if (!/^["`[]/.test(text) || text.slice(1, -1) === '?') return folded(text)
-    const closer = text.at(-1) as string
-    return folded(text.slice(1, -1).replaceAll(closer + closer, closer))
-  })
-}
-
-/** The values, with each midnight that meets a `date` column as that day's text. */
-export function withDaysAsText(values: readonly unknown[], words: string[], tables: NamedTables): unknown[] {
-  const statement = new Outline(words, tables)
-  const places = [...words.keys()].filter((at) => words[at] === '?')
-  return values.map((value, nth) => {
-    const day = isAtMidnight(value) && statement.meetsDay(places[nth] as number) && value.toISOString()
-    return day && /^(?!0000)\d{4}-/.test(day) ? day.slice(0, 10) : value
-  })
-}
-
-/** A bracket and the starts of the items in it. */
-interface List {
-  readonly open: number
-  readonly items: number[]
+/** `days` has the day of each parameter that is a `Date` at midnight. */
+export function respelt(
+  sql: string,
+  parameters: readonly unknown[],
+  days: readonly (string | undefined)[],
+  rules: LexicalRules,
+): Respelt {
+  const statement = new Outline(sql, rules)
+  const { words } = statement
+  const result = { sql: '', parameters: [] as unknown[], table: statement.table, written: [] as WrittenDay[] }
+  let [copied, nth] = [0, 0]
+  for (const [at, { text }] of words.entries()) {
+    if (text !== '?') continue
+    const [day, midnight] = [days[nth], parameters[nth++]]
+    const column = day && statement.columnWrittenBy(at)
+    if (day && column !== undefined) result.written.push({ at: result.parameters.length, day, column })
+    const edit = day && column === undefined ? statement.editFor(at) : undefined
+    if (!edit) {
+      result.parameters.push(midnight)
+      continue
+    }
+    const [first, last, replacement, spellings] = edit
+    result.sql += `${sql.slice(copied, words[first]?.from)} ${replacement} `
+    copied = words[last]?.to as number
+    for (const spelling of spellings) result.parameters.push(spelling === 'day' ? day : midnight)
+  }
+  return { ...result, sql: result.sql + sql.slice(copied) }
 }
 
 class Outline {
-  /** For each word, the list that it is in and its item's position there. A closing bracket is in its own list. */
-  readonly #places: ([List, number] | undefined)[] = []
-  readonly #aliases = new Map<string, readonly ColumnShape[]>()
-  /** The columns that an insert fills, in its order, and where its rows start. */
-  readonly #inserted: [columns: (ColumnShape | undefined)[], from: number] | undefined
+  readonly words: Word[] = []
+  readonly table: string | undefined
+  /** The columns that an insert names. */
+  readonly #inserted: string[] | undefined
 
   constructor(
-    readonly words: readonly string[],
-    readonly tables: NamedTables,
+    readonly sql: string,
+    rules: LexicalRules,
   ) {
-    const open: List[] = []
-    for (const [at, word] of words.entries()) {
-      const list = open.at(-1)
-      this.#places.push(list && [list, list.items.length - 1])
-      if (word === '(') open.push({ open: at, items: [at + 1] })
-      else if (word === ',') list?.items.push(at + 1)
-      else if (word === ')') open.pop()
-      const columns = tables.get(word)
-      if (columns) this.#aliases.set(words[words[at + 1] === 'as' ? at + 2 : at + 1] ?? '', columns)
+    const levels = [{ open: -1, item: 0, clause: '' }]
+    for (const { text, from } of tokensOf(sql, rules)) {
+      const [last, level] = [this.words.at(-1), levels.at(-1) as (typeof levels)[0]]
+      if (last?.to === from && /^[<>=!]{2}$/.test(last.text + text)) {
+        last.text += text
+        last.to++
+        continue
+      }
+      if (CLAUSES.test(folded(text))) level.clause = folded(text)
+      this.words.push({ text: folded(text), from, to: from + text.length, ...level })
+      if (text === ',') level.item++
+      else if (text === '(') levels.push({ open: this.words.length - 1, item: 0, clause: '' })
+      else if (text === ')' && levels.length > 1) levels.pop()
     }
-    const [into, values] = [words.indexOf('into'), words.indexOf('values')]
-    const columns = tables.get(words[words[into + 2] === '.' ? into + 3 : into + 1] ?? '')
-    if (into < 0 || values < 0 || !columns) return
-    const named = words[values - 1] === ')' ? this.#places[values - 1]?.[0].items : undefined
-    this.#inserted = [named?.map((at) => columnIn(columns, words[at])) ?? [...columns], values]
+    const verb = this.words.findIndex(({ text, open }) => open < 0 && (text === 'into' || text === 'update'))
+    const name = verb < 0 ? undefined : this.#endOfName(this.#text(verb + 1) === 'or' ? verb + 3 : verb + 1)
+    if (name === undefined) return
+    this.table = this.#name(name)
+    const list = this.#text(name + 1) === 'as' ? name + 3 : name + 1
+    const named = [...this.words.keys()].filter(
+      (at) => this.words[at]?.open === list && NAME.test(this.#text(at)),
+    )
+    if (named.length > 0) this.#inserted = named.map((at) => this.#name(at))
   }
 
-  meetsDay(at: number): boolean {
-    const { words } = this
-    const [list, position = 0] = this.#places[at] ?? []
-    const isItem = list?.items[position] === at && /^[,)]$/.test(words[at + 1] ?? '')
-    if (!list || !isItem) return this.#isDayAt(this.#before(at) ?? this.#after(at))
-    const opener = words[list.open - 1] ?? ''
-    if (this.#inserted && list.open > this.#inserted[1] && (opener === 'values' || opener === ','))
-      return this.#inserted[0][position]?.type === 'date'
-    if (CHOOSERS.includes(opener)) return list.items.some((item) => this.#isDayAt(this.#endOfName(item)))
-    const subject = this.#before(list.open)
-    const isRow = opener !== 'in' && words[subject ?? -1] === ')'
-    const own = isRow ? this.#places[subject as number]?.[0].items[position] : undefined
-    return this.#isDayAt(own === undefined ? subject : this.#endOfName(own))
+  columnWrittenBy(at: number): string | number | undefined {
+    const { clause, open, item } = this.words[at] as Word
+    if (
+      clause === 'set' &&
+      this.#text(at - 1) === '=' &&
+      /^(set|,)$/.test(this.#text(at - 3)) &&
+      this.#endsAt(at)
+    )
+      return this.#name(at - 2)
+    const row = this.words[open]
+    const isRow = row?.clause === 'values' && row.open < 0 && /^(values|,)$/.test(this.#text(open - 1))
+    return isRow && this.#isItem(at) ? (this.#inserted?.[item] ?? item) : undefined
   }
 
-  /** The end of what the operand at `at` is compared with, if that comes first. */
-  #before(at: number): number | undefined {
-    const { words } = this
-    const isUpperBound =
-      words[at - 1] === 'and' && OPERAND.test(words[at - 2] ?? '') && words[at - 3] === 'between'
-    let start = isUpperBound ? at - 2 : at
-    while (COMPARES.test(words[start - 1] ?? '')) start--
-    return start < at && !/^(where|and|or|on|when|\()$/.test(words[start - 1] ?? '') ? start - 1 : undefined
-  }
-
-  #after(at: number): number | undefined {
-    let start = at + 1
-    while (COMPARES.test(this.words[start] ?? '')) start++
-    return start > at + 1 ? this.#endOfName(start) : undefined
-  }
-
-  /** The last word of a column's name, or a function's name. */
-  #endOfName(start: number): number {
-    return this.words[start + 1] === '.' ? this.#endOfName(start + 2) : start
-  }
-
-  /** Whether the column or the call that ends, or is named, at `at` gives a day. */
-  #isDayAt(at: number | undefined): boolean {
-    const { words } = this
-    if (at === undefined) return false
-    const call =
-      words[at] === ')' ? this.#places[at]?.[0] : words[at + 1] === '(' && this.#places[at + 2]?.[0]
-    if (call) {
-      const name = words[call.open - 1] ?? ''
-      if (CHOOSERS.includes(name)) return call.items.some((item) => this.#isDayAt(this.#endOfName(item)))
-      return name === 'date'
+  editFor(at: number): Edit | undefined {
+    const { open, clause } = this.words[at] as Word
+    const [before, after] = [this.#text(at - 1), this.#text(at + 1)]
+    if (this.#isItem(at))
+      return this.#text(open - 1) === 'in' && clause === ''
+        ? [at, at, '?, ?', ['midnight', 'day']]
+        : undefined
+    if (this.#endsAt(at) && TAKES_THE_DAY.includes(before)) return [at, at, '?', ['day']]
+    const isAssigned = clause === 'set' && this.#text(at - 2) === ')'
+    if (this.#endsAt(at) && among(before) && !isAssigned)
+      return [at - 1, at, `${among(before)} (?, ?)`, ['midnight', 'day']]
+    if (!/^([(,]|\p{L}+)$/u.test(before)) return undefined
+    if (after === '<=' || after === '>') return [at, at, '?', ['day']]
+    if (among(after)) {
+      const last = this.#endOfOperand(at + 2)
+      return last === undefined
+        ? undefined
+        : [at, last, `${this.#slice(at + 2, last)} ${among(after)} (?, ?)`, ['midnight', 'day']]
     }
-    const owner = words[at - 1] === '.' ? (words[at - 2] as string) : ''
-    const owned = this.tables.get(owner) ?? (owner && this.#aliases.get(owner))
-    return columnIn(owned || [...this.tables.values()].flat(), words[at])?.type === 'date'
+    const low = after === 'not' ? at + 3 : at + 2
+    const lowEnd = this.#text(low - 1) === 'between' ? this.#endOfOperand(low) : undefined
+    const last = lowEnd && this.#text(lowEnd + 1) === 'and' ? this.#endOfOperand(lowEnd + 2) : undefined
+    if (!lowEnd || !last) return undefined
+    const within = `(? >= ${this.#slice(low, lowEnd)} and ? <= ${this.#slice(lowEnd + 2, last)})`
+    return [at, last, after === 'not' ? `(not ${within})` : within, ['midnight', 'day']]
+  }
+
+  #text(at: number): string {
+    return this.words[at]?.text ?? ''
+  }
+
+  #slice(first: number, last: number): string {
+    return this.sql.slice(this.words[first]?.from, this.words[last]?.to)
+  }
+
+  #name(at: number): string {
+    const text = this.#text(at)
+    const closer = text.at(-1) as string
+    return /^["`[']/.test(text) ? text.slice(1, -1).replaceAll(closer + closer, closer) : text
+  }
+
+  #isItem(at: number): boolean {
+    return /^[(,]$/.test(this.#text(at - 1)) && /^[,)]$/.test(this.#text(at + 1))
+  }
+
+  /** Whether no operator follows, which would make this part of a longer operand. */
+  #endsAt(at: number): boolean {
+    return /^([,);]|(?!collate$)\p{L}*)$/u.test(this.#text(at + 1))
+  }
+
+  #endOfName(first: number): number | undefined {
+    if (!NAME.test(this.#text(first))) return undefined
+    return this.#text(first + 1) === '.' ? this.#endOfName(first + 2) : first
+  }
+
+  /** For an operand that is a column, a string, or a function of those. */
+  #endOfOperand(first: number): number | undefined {
+    let last = /^(case|not|exists|select)$/.test(this.#text(first)) ? undefined : this.#endOfName(first)
+    if (last !== undefined && this.#text(last + 1) === '(') {
+      const open = last + 1
+      last = this.words.findIndex((word) => word.open === open && word.text === ')')
+      if (last < 0 || this.words.slice(open, last).some(({ text }) => text === '?')) return undefined
+    }
+    return last !== undefined && this.#endsAt(last) && !/^(over|filter)$/.test(this.#text(last + 1))
+      ? last
+      : undefined
   }
 }
 
-function columnIn(columns: readonly ColumnShape[], word: string | undefined): ColumnShape | undefined {
-  return columns.find(({ name }) => folded(name) === word)
+function among(operator: string): 'in' | 'not in' | undefined {
+  return /^==?$/.test(operator) ? 'in' : /^(!=|<>)$/.test(operator) ? 'not in' : undefined
 }

@@ -6,9 +6,10 @@ import { compile } from '../engine/statement.js'
 import { ROWID } from '../engine/tables.js'
 import { StoreError } from '../errors.js'
 import { A_BOOLEAN, A_STRING, checkArgument, checkOptions, type Rule } from '../values/arguments.js'
+import { folded } from '../values/names.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { type CellRules, toCell, toParameter } from './cells.js'
-import { isAtMidnight, withDaysAsText, wordsOf } from './day-parameters.js'
+import { dayOf, respelt } from './day-parameters.js'
 import { TableColumn } from './table-column.js'
 
 export interface ExecuteOptions {
@@ -47,7 +48,7 @@ export async function execute(
   }
   const rules = { types, maxBytes: settings.maxValueBytes, raw: [] }
   const { tables } = scope.database.engine
-  const days = values.map((value) => isAtMidnight(value) && new Date(value))
+  const days = values.map(dayOf)
   const given = values.map((value) => {
     const parameter = toParameter(toCell(value, rules))
     // SQLite's driver would bind an integer as a real.
@@ -56,12 +57,18 @@ export async function execute(
   // The space keeps a word that follows from joining PostgreSQL's "$1".
   const parts = pieces.map((piece) => sql`${sql.raw(piece)} ${null} `)
   const [statement] = compile(dialect, sql`${sql.join(parts, sql``)}${sql.raw(text.slice(from))}`)
-  const { rows, origins } = await scope.query(statement, (session) => {
-    if (!tables.columnsOfAny || !days.some(Boolean)) return given
-    const words = wordsOf(text, dialect)
-    return after(tables.columnsOfAny(session, words), (named) =>
-      withDaysAsText(days, words, named).map((day, at) => (typeof day === 'string' ? day : given[at])),
-    )
+  const spelt =
+    tables.columnsOf && days.some(Boolean) ? respelt(statement, given, days, dialect.lexicalRules) : undefined
+  const { rows, origins } = await scope.query(spelt?.sql ?? statement, (session) => {
+    if (!spelt?.table || !tables.columnsOf || spelt.written.length === 0) return spelt?.parameters ?? given
+    return after(tables.columnsOf(session, spelt.table), (columns) => {
+      for (const { at, day, column } of spelt.written) {
+        const shape =
+          typeof column === 'number' ? columns[column] : columns.find(({ name }) => folded(name) === column)
+        if (shape?.type === 'date') spelt.parameters[at] = day
+      }
+      return spelt.parameters
+    })
   })
   if (decode && origins && rows.length > 0) await decodeRows(scope, rows as PlainObject[], origins(), rules)
   const namesRowid = text.includes(ROWID)

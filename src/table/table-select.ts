@@ -12,10 +12,9 @@ import { effectiveOrder, splitAtCommas } from '../search/parse-order.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { isWindowed, type OrderTerm, type Query } from '../search/query.js'
 import { windowSql } from '../search/window.js'
-import { folded } from '../values/names.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { toCell, toParameter } from './cells.js'
-import { isAtMidnight, withDaysAsText, wordsOf } from './day-parameters.js'
+import { dayOf, respelt } from './day-parameters.js'
 import { TableColumn } from './table-column.js'
 import { columnNamed, noRowids, type TableContext } from './table-context.js'
 
@@ -119,18 +118,15 @@ export class TableSelect {
       this.#binder.isReusable ? query : query.withPlugin(withPlainColumns(isOfOneType)),
     )
     // A fragment's parameters are the user's own values.
-    let given = statement.bind(values)
-    if (context.tables.columnsOfAny && given.some(isAtMidnight))
-      given = withDaysAsText(
-        given,
-        wordsOf(statement.sql, dialect),
-        new Map([[folded(shape.storedAs), shape.columns]]),
-      )
+    const given = statement.bind(values)
     const isUnbindable = (value: unknown): boolean => typeof value === 'boolean' || is.isDate(value)
     const parameters = given.map((value) =>
       isUnbindable(value) ? toParameter(toCell(value, context.rules)) : value,
     )
-    return [statement.sql, parameters]
+    const days = context.tables.columnsOf ? given.map(dayOf) : []
+    if (!days.some(Boolean)) return [statement.sql, parameters]
+    const spelt = respelt(statement.sql, parameters, days, dialect.lexicalRules)
+    return [spelt.sql, spelt.parameters]
   }
 }
 

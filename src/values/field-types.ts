@@ -41,16 +41,10 @@ function asStoredDate(scalar: Scalar): Date | undefined {
 }
 
 /** Perl's URI takes text that no `URL` can hold, and escapes only what is not printable ASCII. */
-function asStoredUri(scalar: Scalar): URL | string | undefined {
+function asUri(scalar: Scalar): URL | string | undefined {
   if (typeof scalar !== 'string') return scalar instanceof URL ? scalar : undefined
   if (URL.canParse(scalar)) return new URL(scalar)
   return /^[!-~]*$/.test(scalar) ? scalar : undefined
-}
-
-/** Text with a scheme that is no URL is a slip. */
-function asUri(scalar: Scalar): URL | string | undefined {
-  const uri = asStoredUri(scalar)
-  return typeof uri === 'string' && /^[a-z][a-z\d+.-]*:/i.test(uri) ? undefined : uri
 }
 
 function primitive(name: 'string' | 'boolean'): FieldType {
@@ -74,7 +68,7 @@ export const FIELD_TYPES: Record<BuiltInType, FieldType> = {
   URI: {
     expected: 'a URL, or its text, which may be relative',
     fromInput: asUri,
-    fromStored: asStoredUri,
+    fromStored: asUri,
     conversion: {
       deflate: String,
       inflate: (uri: Scalar): Stored => (uri instanceof URL ? tagged('URL', uri.href) : String(uri)),

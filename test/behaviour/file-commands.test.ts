@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test, vi } from 'vitest'
@@ -81,6 +81,9 @@ describe.runIf(engine === 'sqlite')('on a file', () => {
       ['sql', db, 'create tabel'],
     ])
       expect([command(args).status, readdirSync(folder)]).toEqual([1, []])
+    const link = join(folder, 'link')
+    symlinkSync('real.sqlite', link)
+    expect([command(refused.with(1, link)).status, readdirSync(folder)]).toEqual([1, ['link']])
     await (await open(db)).close()
     expect([command(refused).status, readdirSync(join(db, '..'))]).toEqual([1, ['a.sqlite']])
   })

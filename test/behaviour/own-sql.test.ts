@@ -12,7 +12,10 @@ describe('a Date parameter', () => {
       { id: 1, day: FIRST, at: new Date('2020-01-01T10:00Z') },
       { id: 2, day: SECOND, at: SECOND },
     ])
-    await store.table('other').insert({ id: 2, day: new Date(5) })
+    await store.table('other').insert([
+      { id: 2, day: SECOND },
+      { id: 3, day: new Date(5) },
+    ])
     return store
   }
 
@@ -28,7 +31,15 @@ describe('a Date parameter', () => {
     ["day not in ('2019-01-01', ?)", [SECOND], [1]],
     ['date(at) = ?', [FIRST], [1]],
     ['coalesce(day, null) = ?', [FIRST], [1]],
-    ['(id, day) = (?, ?)', [1, FIRST], [1]],
+    ['day > ? or at <= ?', [SECOND, FIRST], []],
+    ['(day) <> ?', [FIRST], [2]],
+    ['? != at', [SECOND], [1]],
+    ['? between day and day', [SECOND], [2]],
+    ['? not between day and visits.at', [SECOND], [1]],
+    ['(select max(day) from visits) = ?', [SECOND], [1, 2]],
+    ['id in (select id from other where day = ?)', [SECOND], [2]],
+    ['id in (select id from other where other.day > ?)', [SECOND], []],
+    ['coalesce(at, date(at)) = ?', [SECOND], [2]],
   ])('is met by %s', async (where, values, ids) => {
     const store = await visits()
     const rows = ids.map((id) => ({ id }))
@@ -50,6 +61,8 @@ describe('a Date parameter', () => {
     ])
     const written = "select count(*) as n from visits where day = '2020-01-01' and at = '2020-01-01 00:00:00'"
     expect(await store.execute(written)).toEqual([{ n: 2 }])
+    await store.execute('update visits set at = ?, day = ? where day = ?', [FIRST, FIRST, SECOND])
+    expect(await store.execute(written)).toEqual([{ n: 3 }])
   })
 })
 
@@ -87,6 +100,7 @@ test('dateSql sees the dates in a mixed column, and nothing else there', async (
     new Date('2020-02-29T10:00Z'),
     '2020-02-29',
     '2020-03-01T00:30:00+01:00',
+    '2020-02-28T23:00:00-0230',
     '2020-02-29T10:00:00Z',
   ]
   const others = ['unknown', 'now', '12:30', '2021-02-29', '2020-13-01', '', 5, true, { a: 1 }, null]
@@ -97,9 +111,9 @@ test('dateSql sees the dates in a mixed column, and nothing else there', async (
   expect(await found(dateSql.after(sql.ref('at'), dateSql.dateTime('2020-02-29T12:00')))).toEqual([dates[2]])
   expect(await found({ at: { '>': dateSql.addDays('2020-02-28', 1) } })).toEqual(dates.toSpliced(1, 1))
   expect(await store.db.selectFrom('mixed').select('at').where(dateSql.before('at')).execute()).toHaveLength(
-    4,
+    5,
   )
-  expect(await table.search(dateSql.before('at')).delete()).toBe(4)
+  expect(await table.search(dateSql.before('at')).delete()).toBe(5)
 })
 
 test.runIf(engine !== 'sqlite')(
@@ -131,5 +145,6 @@ test('a URI may lack a scheme, and is then text', async () => {
     'https://example.org/',
     'smashingpumpkins.com',
   ])
-  await expectCode(model.set('d', { website: 'http://' }), 'INVALID_VALUE')
+  await writeRaw(store, 'Artist', 'd', '{"website":"http://host:port/"}')
+  expect(await model.patch('d', { n: 1 })).toEqual({ website: 'http://host:port/', n: 1 })
 })

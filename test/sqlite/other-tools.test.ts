@@ -150,6 +150,20 @@ describe('sharing with Perl', () => {
     expect(await copy.get('P', 'Zoë')).toEqual({ n: 7 })
   })
 
+  test('a twin keeps its name once the other is deleted, and only in its own model', async () => {
+    const path = await withLatin1Keys(['Zoï'])
+    const store = await open(path)
+    await store.execute("insert into __Store__ values ('Q', cast(x'5a6fef' as text), '1')")
+    await store.model('P').index('n').delete('Zoï')
+    const again = await open(path)
+    await again.execute('pragma temp_store = memory')
+    expect([await again.search('P', { n: 0 }).entries(), await again.get('Q', 'Zoï')]).toEqual([
+      [['Zoï (Latin-1)', { n: 0 }]],
+      1,
+    ])
+    await expectSound(again)
+  })
+
   test('a DBI source names its file', async () => {
     const path = copyOfFixture(PERL_STORE)
     for (const source of [

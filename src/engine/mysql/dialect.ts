@@ -14,8 +14,8 @@ const Compiler = withDateFunctions(MysqlQueryCompiler, {
   // A cast takes no zone, so that is subtracted.
   dateIn: `case when ${UNTAGGED} regexp '^${ISO_PATTERN}$' then
     cast(regexp_substr(${UNTAGGED}, '^.{10}([T ][0-9:]+([.][0-9]{1,6})?)?') as datetime(6))
-    - interval time_to_sec(replace(left(concat(coalesce(nullif(regexp_substr(substr(${UNTAGGED}, 11), '[+-].*'), ''), '+00'),
-      ':00'), 6), '+', '')) second end`,
+    - interval time_to_sec(rpad(regexp_replace(regexp_substr(substr(${UNTAGGED}, 11), '[+-].*'), '[+:]', ''),
+      if(substr(${UNTAGGED}, 11) like '%-%', 7, 6), '0')) second end`,
 })
 
 const grammar: Grammar = {

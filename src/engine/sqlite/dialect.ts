@@ -9,7 +9,8 @@ const Compiler = withDateFunctions(SqliteQueryCompiler, {
   addDays: "date($0, $1 || ' days')",
   // SQLite would carry 30 February into March. A number from the year 1 on is a Julian day.
   dateIn: `case when typeof($0) <> 'text' then iif($0 >= 1721425.5, $0, null)
-    when $0 glob '$dbix:datetime:*' then substr($0, 16) when date(substr($0, 1, 10), '+0 days') = substr($0, 1, 10) then $0 end`,
+    when $0 glob '$dbix:datetime:*' then substr($0, 16) when date(substr($0, 1, 10), '+0 days') = substr($0, 1, 10)
+    then iif($0 glob '*:*[+-][0-9][0-9][0-9][0-9]', substr($0, 1, length($0) - 2) || ':' || substr($0, -2), $0) end`,
 })
 
 const grammar: Grammar = {

@@ -5,7 +5,7 @@ import { sql } from 'kysely'
 import { hasCode, messageOf, quote, StoreError } from '../../errors.js'
 import { performance, sleep } from '../../timers.js'
 import type { Dialect } from '../dialect.js'
-import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions } from '../engine.js'
+import type { BeginOptions, Connection, Engine, EngineInfo, EngineOptions, Latin1Keys } from '../engine.js'
 import type { Postings } from '../postings.js'
 import type { MaybePromise, Parameters, Session } from '../session.js'
 import { compile } from '../statement.js'
@@ -59,7 +59,7 @@ class SqliteEngine implements Engine {
   readonly isConcurrent: boolean = false
   readonly poolSize: number = Infinity
   isPerls = false
-  latin1Keys: PerlKeys | undefined
+  #perlKeys: PerlKeys | undefined
   #lastOpened: SqliteSession
   readonly #lostFile: LostFileWatch | undefined
   /** Held while `#main` is in a transaction. */
@@ -79,7 +79,12 @@ class SqliteEngine implements Engine {
     query: (sql, parameters) =>
       this.#main.onlyReads(sql)
         ? this.#read((session) => session.query(sql, parameters))
-        : this.#autocommit(() => this.#main.query(sql, parameters)),
+        : this.#autocommit(() => {
+            const outcome = this.#main.query(sql, parameters)
+            // A change of temp_store drops all that is temporary.
+            this.#perlKeys?.install(this.#main)
+            return outcome
+          }),
   }
 
   constructor(
@@ -117,10 +122,9 @@ class SqliteEngine implements Engine {
     }
     const { perl } = this.options
     this.isPerls = await isMadeByPerl(this.session)
-    if ((perl ?? this.isPerls) && (await this.tableNames(this.session)).includes('__Store__')) {
-      this.latin1Keys = await PerlKeys.find(this.session)
-      await this.#autocommit(() => this.latin1Keys?.install(this.#lastOpened))
-    }
+    if (perl ?? this.isPerls)
+      this.#perlKeys = await PerlKeys.find(this.session, await this.tableNames(this.session))
+    if (this.#perlKeys) await this.#autocommit(() => this.#perlKeys?.install(this.#lastOpened))
     if (this.options.readonly) return
     const synchronous = this.options.durability === 'full' ? 'full' : 'normal'
     // On macOS only fullfsync reaches the disk itself. Elsewhere it does nothing.
@@ -144,6 +148,10 @@ class SqliteEngine implements Engine {
     return new SqliteConnection(this.#lastOpened, () => {
       if (!this.#isTurnKept) this.#lock.release()
     })
+  }
+
+  latin1KeysOf(model: string): Latin1Keys | undefined {
+    return this.#perlKeys?.of(model)
   }
 
   hasWaitingWriter(): boolean {
@@ -263,7 +271,7 @@ class SqliteEngine implements Engine {
   #openReader(): SqliteSession {
     try {
       const session = openSession(this.openDriver, this.path, { ...this.options, readonly: true })
-      this.latin1Keys?.install(session)
+      this.#perlKeys?.install(session)
       return session
     } catch (error) {
       throw translateError(error, this.path)

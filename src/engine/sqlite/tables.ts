@@ -1,6 +1,5 @@
 import { sql } from 'kysely'
 import { folded, RESERVED_PREFIX } from '../../values/names.js'
-import { getOrAdd } from '../../values/objects.js'
 import { DECLARED, typeDeclaredAs } from '../declared-types.js'
 import type { Sql } from '../dialect.js'
 import { after, type MaybePromise, type Origin, type Session } from '../session.js'
@@ -20,10 +19,6 @@ const COLUMNS_SQL = `
 const INDEXES_SQL = `
   select i.name, i."unique", c.name from pragma_index_list(?) i, pragma_index_info(i.name) c
   where i.origin <> 'pk' order by i.seq desc, c.seqno`
-
-const NAMED_COLUMNS_SQL = `
-  select m.name, c.name, c.type from json_each(?) j cross join sqlite_master m cross join pragma_table_info(m.name) c
-  where m.type in ('table', 'view') and m.name = j.value collate nocase order by j.key, c.cid`
 
 /** DBTruck3 makes its table of variables in every file. Python's dumptruck quotes names with backticks. */
 const MAKERS_SQL = `
@@ -81,13 +76,14 @@ export class SqliteTables implements Tables {
     )
   }
 
-  columnsOfAny(session: Session, names: readonly string[]): MaybePromise<Map<string, ColumnShape[]>> {
-    return after(session.rows(NAMED_COLUMNS_SQL, [JSON.stringify([...new Set(names)])]), (rows) => {
-      const tables = new Map<string, ColumnShape[]>()
-      for (const [table, name, declared] of rows as [string, string, string][])
-        getOrAdd(tables, folded(table), () => []).push({ name, type: typeDeclaredAs(declared), key: false })
-      return tables
-    })
+  columnsOf(session: Session, table: string): MaybePromise<ColumnShape[]> {
+    return after(session.rows('select name, type from pragma_table_info(?)', [table]), (rows) =>
+      (rows as [string, string][]).map(([name, declared]) => ({
+        name,
+        type: typeDeclaredAs(declared),
+        key: false,
+      })),
+    )
   }
 
   async habits(session: Session, table: string): Promise<Habits> {

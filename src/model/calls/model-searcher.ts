@@ -68,7 +68,8 @@ export class ModelSearcher<Item> implements Searcher<Item> {
           Number(now) === layout.revision ? [] : undefined,
         )
       })
-    return context.readsPlainData
+    // SQLite walks the view of Latin-1 keys in order only if the keys are selected.
+    return context.readsPlainData && !context.tracker.database.engine.latin1KeysOf?.(context.tracker.name)
       ? context.tracker.readOptimistically(this.scope, undefined, attempt, withKeys)
       : withKeys(this.scope)
   }

@@ -42,7 +42,7 @@ export class DocumentTable {
     const { dialect } = revision.database
     this.#revision = revision
     this.#dialect = dialect
-    this.#latin1Keys = revision.database.engine.latin1Keys
+    this.#latin1Keys = revision.latin1Keys
     this.#upsert = RowWriter.into(dialect, DOCUMENTS, COLUMNS, (insert) =>
       dialect.upsert(insert, ['__model__', '__key__'], ['__value__']),
     )
@@ -243,7 +243,8 @@ export class DocumentTable {
     const count = session.run(...this.#byKeys.delete.for(keys))
     if (!this.#latin1Keys) return count
     const others = keys.map((key) => this.#onLatin1(session, key, sql`delete from ${sql.id(DOCUMENTS)}`))
-    return Promise.all([count, ...others]).then((counts) => counts.reduce((sum, one) => sum + one))
+    const all = Promise.all([this.#latin1Keys.noteDeleted(session, keys), count, ...others])
+    return all.then(([, ...counts]) => counts.reduce((sum, one) => sum + one))
   }
 
   /** Changes the row that has the key in Latin-1, and returns whether there is one, as 1 or 0. */

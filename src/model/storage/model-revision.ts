@@ -2,6 +2,7 @@ import { type RawBuilder, sql } from 'kysely'
 import type { Database } from '../../database/database.js'
 import { CATALOG, type Contents, DOCUMENTS } from '../../database/format.js'
 import type { Sql } from '../../engine/dialect.js'
+import type { Latin1Keys } from '../../engine/engine.js'
 import { inDocument } from '../../errors.js'
 import { decode, isPlainJson, parseStored, parseValue } from '../../values/decode.js'
 import type { Stored } from '../../values/stored.js'
@@ -25,6 +26,7 @@ export class ModelRevision {
   readonly contents: Contents
   /** What to read the documents from: `__Store__`, a view of it, or an empty stand-in where there is none. */
   readonly documentsTable: RawBuilder<unknown>
+  readonly latin1Keys: Latin1Keys | undefined
   readonly #inflated: readonly PathType[]
 
   /** `types` may differ from the entry's for a read-only store, which cannot save its declarations. */
@@ -42,10 +44,9 @@ export class ModelRevision {
     this.expiry = definition.expires ? new ExpiryTable(database.dialect, model) : undefined
     this.currentRevision = catalog.revisionSql(model)
     this.contents = database.contents
+    this.latin1Keys = database.engine.latin1KeysOf?.(model)
     this.documentsTable =
-      this.contents === 'nothing'
-        ? NO_DOCUMENTS
-        : (database.engine.latin1Keys?.documents ?? sql.id(DOCUMENTS))
+      this.contents === 'nothing' ? NO_DOCUMENTS : (this.latin1Keys?.documents ?? sql.id(DOCUMENTS))
     this.#inflated = types.filter(needsInflating)
   }
 
