@@ -28,6 +28,11 @@ export interface Conversion {
   read(cell: GridCell, line: number): unknown
 }
 
+export interface GridColumn extends Conversion {
+  readonly at: number
+  readonly name: string
+}
+
 /** What a column's cells have shown so far. */
 interface Findings {
   /** The readings of its plain text that no cell has ruled out yet, and how many cells they have fitted. */

@@ -1,20 +1,16 @@
 import { quote } from '../errors.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
-import { AS_TEXT, ColumnTypes, type Conversion } from './column-types.js'
-import { badFile, option } from './faults.js'
+import { AS_TEXT, ColumnTypes, type Conversion, type GridColumn } from './column-types.js'
+import { option } from './faults.js'
 import { FooterWatch } from './footer.js'
 import { GivenType } from './given-types.js'
-import { areApart, type Grid, type GridCell, type GridRow, isBlank, isVerbatim, textOf } from './grid.js'
+import { type Grid, type GridCell, type GridRow, isBlank, isVerbatim, textOf } from './grid.js'
 import { namesFrom } from './header.js'
 import { matchingName } from './key-names.js'
-import { isEscaped, isJsonCell, KEY_COLUMN } from './own-cells.js'
+import { KEY_COLUMN } from './own-cells.js'
+import { OwnSigns } from './own-signs.js'
 import type { FileRecord, Reading, Records } from './records.js'
-import { SeenKeys } from './seen-keys.js'
-
-interface Column extends Conversion {
-  readonly at: number
-  readonly name: string
-}
+import { withDistinctKeys } from './upsert-keys.js'
 
 /** Reads all the rows before it gives a record, as the last can change a column's type. */
 export function readGrid(grid: Grid, reading: Reading): Promise<Records> {
@@ -35,9 +31,8 @@ class GridReader {
   /** The columns whose types were given. */
   readonly #typedAt: Set<number>
   #count = 0
-  #seeksOwn: boolean
+  readonly #ownSigns: OwnSigns | undefined
   #isRepeatNoted = false
-  #last: GridRow = [1, []]
 
   constructor(
     readonly grid: Grid,
@@ -59,9 +54,8 @@ class GridReader {
     this.#keyAt = !this.#hasEntries ? named : this.#isOwn ? 0 : names.indexOf('key')
     this.#upsertAt = [upsert].flat().map((name) => this.#positionOf(name, 'upsert'))
     this.#typedAt = new Set(Object.keys(options.type ?? {}).map((name) => this.#positionOf(name, 'type')))
-    this.#seeksOwn = own === undefined && grid.header.line === 1
-    if (hasOwnKeys && !isEntries) this.#suggestOwn(`Its first column is ${quote(names[0] as string)}`)
-    if (grid.quoted) this.#suggestOwn(`The cell ${grid.quoted} has quotes that it does not need`)
+    if (own === undefined && grid.header.line === 1) this.#ownSigns = new OwnSigns(grid, this.#typedAt, notes)
+    if (hasOwnKeys && !isEntries) this.#ownSigns?.suggest(`Its first column is ${quote(names[0] as string)}`)
   }
 
   async read(): Promise<Records> {
@@ -89,7 +83,8 @@ class GridReader {
       )
     }
     for (const [nth, column] of columns.entries())
-      if (this.#upsertAt.includes(column.at)) columns[nth] = await this.#asKey(column)
+      if (this.#upsertAt.includes(column.at))
+        columns[nth] = await withDistinctKeys(column, this.#typedAt.has(column.at), this.reading)
     const recordOf = this.#recordMaker(columns)
     async function* batches(): AsyncGenerator<FileRecord[]> {
       for await (const rows of spool.batches()) yield (rows as GridRow[]).map(recordOf)
@@ -127,7 +122,7 @@ class GridReader {
           )
           if (cells[0] === header.cells[0]) this.#noteRepeat(row)
           if (nulls.size > 0) this.#blankNulls(cells, nulls)
-          if (this.#seeksOwn) this.#seekOwn(row)
+          this.#ownSigns?.see(row)
           this.#types.see(line, cells)
         }
         this.#count += rows.length
@@ -138,7 +133,7 @@ class GridReader {
     }
     const fault = footer.error(true)
     if (fault) throw fault
-    const note = skipFooter === undefined && !this.#isOwn && footer.note()
+    const note = skipFooter !== 0 && !this.#isOwn && footer.note()
     if (note) notes.add(note)
     this.#header = Array.from({ length: width }, (_, at) => header.cells[at] ?? '')
     this.#names = namesFrom(this.#header, this.#isOwn, notes)
@@ -172,32 +167,7 @@ class GridReader {
         cells[at] = ''
   }
 
-  #seekOwn(row: GridRow): void {
-    const [line, cells] = row
-    if (this.#header.length === 1 && !this.#isSheet && areApart(this.#last, row, false))
-      this.#suggestOwn(`The empty row above line ${line} was left out`)
-    this.#last = row
-    for (let at = 0; at < cells.length; at++) {
-      const cell = cells[at]
-      const first = typeof cell === 'string' && !this.#typedAt.has(at) && cell[0]
-      if (
-        first === "'"
-          ? !this.#isSheet && isEscaped(cell as string)
-          : (first === '[' || first === '{') && isJsonCell(cell as string)
-      )
-        this.#suggestOwn(`Line ${line} has ${quote(cell as string)}`)
-    }
-  }
-
-  #suggestOwn(evidence: string): void {
-    if (this.#seeksOwn)
-      this.reading.notes.add(
-        `${evidence}. If dbix-nosql exported this file, ${option('own')} gives back its keys, text, JSON and empty rows.`,
-      )
-    this.#seeksOwn = false
-  }
-
-  #columns(): Column[] {
+  #columns(): GridColumn[] {
     const { options, spelling, notes, existing } = this.reading
     const [names, types] = [this.#names, this.#types]
     const given = new Map<number, GivenType>()
@@ -234,47 +204,7 @@ class GridReader {
     return kept.map((at) => ({ at, name: names[at] as string, ...conversionAt(at, names[at] as string) }))
   }
 
-  /** Two texts must not become one key, as 1.1 and 1.10 would. */
-  async #asKey(column: Column): Promise<Column> {
-    const { at, name, type, read } = column
-    const { spool, notes, existing, options } = this.reading
-    if (type === 'text') return column
-    async function* keys(): AsyncGenerator<[line: number, text: string, value: string][]> {
-      for await (const rows of spool.batches())
-        yield (rows as GridRow[]).map(([line, { [at]: cell = '' }]) => {
-          const value = read(cell, line)
-          const text = textOf(cell).trim()
-          return [line, text, typeof value === 'string' || value === null ? text : textOf(value as GridCell)]
-        })
-    }
-    let respelt: [line: number, text: string, value: string] | undefined
-    for await (const batch of keys()) respelt ??= batch.find(([, text, value]) => text !== value)
-    if (!respelt || /json|bytes|set|empty/.test(type)) return column
-    const seen = await SeenKeys.open()
-    try {
-      for await (const batch of keys()) {
-        for (const [line, text, value] of batch) {
-          const other = seen.add(value, text) ? text : (seen.factOf(value) as string)
-          if (other === text) continue
-          const clash = `${quote(other)} and ${quote(text)}, in ${quote(name)}, would be one key`
-          const isFree = (existing(name) ?? 'mixed') === 'mixed' && !this.#typedAt.has(at)
-          if (!isFree)
-            throw badFile(`${clash}. To keep them apart, make it text with ${option('type')}.`, line)
-          notes.add(`${clash}, so it was kept as text.`)
-          return { at, name, ...AS_TEXT }
-        }
-      }
-    } finally {
-      seen.close()
-    }
-    if (type === 'real' && /^-?[\d.]+$/.test(respelt[1]) && !options.decimal && !this.#typedAt.has(at))
-      notes.add(
-        `The key ${quote(respelt[1])}, in ${quote(name)}, was read as ${respelt[2]}. To keep it as text, use ${option('type')}.`,
-      )
-    return column
-  }
-
-  #recordMaker(columns: readonly Column[]): (row: GridRow) => FileRecord {
+  #recordMaker(columns: readonly GridColumn[]): (row: GridRow) => FileRecord {
     const keyAt = this.#keyAt
     const isWhole = this.#isOwn && this.#hasEntries
     const fields = isWhole ? columns.filter(({ at }) => at !== keyAt) : columns
@@ -309,7 +239,7 @@ class GridReader {
 }
 
 /** An export puts a value that is no object in the column `value`. */
-function ownValue(record: PlainObject, fields: readonly Column[]): unknown {
+function ownValue(record: PlainObject, fields: readonly GridColumn[]): unknown {
   const names = Object.keys(record)
   if (names.length === 0) return fields.length === 1 && fields[0]?.name === 'value' ? null : record
   const isObject = Object(record.value).constructor === Object

@@ -1,6 +1,6 @@
 import { quote } from '../errors.js'
 import { option } from './faults.js'
-import { isZeroPadded, type Look, lookOf } from './looks.js'
+import { isZeroPadded, type Look, lookOf, looksLikeNull } from './looks.js'
 
 export interface Example {
   readonly line: number
@@ -26,7 +26,7 @@ export class TextColumn {
   see(line: number, text: string): void {
     const look = lookOf(text)
     if (!look) {
-      this.#words++
+      if (!looksLikeNull(text) && !/^-+$/.test(text)) this.#words++
       this.#word ??= { line, text }
       return
     }
