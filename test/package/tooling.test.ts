@@ -53,6 +53,11 @@ test('importing loads no driver, and nothing of files or stemmers', async () => 
   )
 })
 
+test('the libraries for workbooks load only for a workbook', async () => {
+  const program = `require('dbix-nosql/io'); console.log(Object.keys(require.cache).some((path) => /yauzl|yazl|saxes/.test(path)))`
+  expect(await run(hosts, process.execPath, '-e', program)).toBe('false\n')
+})
+
 test.each([
   ['node10', 'commonjs', 'ts'],
   ['node16', 'node16', 'cts'],

@@ -81,8 +81,9 @@ export async function* workbookBytes(
   const output = zip.outputStream as Readable
   const cells = Readable.from(sheetXml(flat, types), { objectMode: false })
   for (const source of [zip, cells]) source.on('error', (error) => output.destroy(error))
+  // addBuffer would wait on the global timers, which a test may have faked.
   for (const [name, xml] of Object.entries(smallParts(sheet)))
-    zip.addBuffer(Buffer.from(DECLARATION + xml), name)
+    zip.addReadStream(Readable.from([Buffer.from(DECLARATION + xml)]), name)
   zip.addReadStream(cells, 'xl/worksheets/sheet1.xml')
   zip.end()
   try {

@@ -46,9 +46,12 @@ module.exports = function everydayUse(
       const table = store.table('rows')
       await table.drop({ ifExists: true })
       await table.insert({ at: row.at, n: 1 })
-      await exportFile(table, join(folder, 'rows.csv'))
-      await importFile(table, join(folder, 'rows.csv'))
-      expect((await table.dump()).map(({ at }) => at.getTime())).toEqual([row.at.getTime(), row.at.getTime()])
+      const names = ['rows.csv', 'rows.csv.gz', 'rows.xlsx']
+      for (const name of names) await exportFile(table, join(folder, name))
+      for (const name of names) await importFile(table, join(folder, name))
+      expect((await table.dump()).map(({ at }) => at.getTime())).toEqual(
+        Array(names.length + 1).fill(row.at.getTime()),
+      )
       await expect(importFile(table, join(folder, 'none.csv'))).rejects.toMatchObject({ code: 'IO' })
       rmSync(folder, { recursive: true })
       await store.close()
