@@ -63,7 +63,7 @@ export interface Latin1Keys {
   /** Reads as `__Store__` would, were they UTF-8. */
   readonly documents: RawBuilder<unknown>
   /** Each of them as it is stored. */
-  readonly bytes: ReadonlyMap<string, Buffer>
+  readonly bytes: ReadonlyMap<string, Uint8Array>
   noteDeleted(session: Session, keys: readonly string[]): Promise<void>
 }
 

@@ -67,7 +67,7 @@ export function readIsoDate(text: string): Date | undefined {
     : undefined
 }
 
-export function readBase64(text: string): Buffer | undefined {
+export function readBase64(text: string): Uint8Array | undefined {
   const bytes = Buffer.from(text, 'base64')
   return bytes.toString('base64') === text ? bytes : undefined
 }

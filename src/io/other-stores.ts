@@ -40,7 +40,9 @@ const MONGO: Wrappers = {
     if (!isPlainObject(inner) || typeof inner.base64 !== 'string') return undefined
     const bytes = readBase64(inner.base64)
     if (Number(inner.subType) !== UUID_SUBTYPE || bytes?.length !== 16) return bytes && new Uint8Array(bytes)
-    return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+    return Buffer.from(bytes)
+      .toString('hex')
+      .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
   },
 }
 

@@ -10,12 +10,8 @@ import { folded } from '../values/names.js'
 import { type PlainObject, setOwn } from '../values/objects.js'
 import { type CellRules, toCell, toParameter } from './cells.js'
 import { dayOf, respelt } from './day-parameters.js'
+import type { ExecuteOptions } from './public-types.js'
 import { TableColumn } from './table-column.js'
-
-export interface ExecuteOptions {
-  /** Gives a table's JSON, dates, booleans and mixed values as its own calls do, rather than as stored. */
-  decode?: boolean | undefined
-}
 
 const SOME_VALUES: Rule = {
   accepts: (values) => Array.isArray(values) && !values.includes(undefined),

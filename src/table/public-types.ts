@@ -15,3 +15,8 @@ export interface Inserted {
   /** With the `rowids` option: each row's number, in order. */
   rowids?: number[]
 }
+
+export interface ExecuteOptions {
+  /** Gives a table's JSON, dates, booleans and mixed values as its own calls do, rather than as stored. */
+  decode?: boolean | undefined
+}

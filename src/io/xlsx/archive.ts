@@ -40,7 +40,11 @@ export class Archive {
       )
       if (zip.entryCount > MOST_PARTS) throw new Error(`it has over ${MOST_PARTS} parts`)
       const parts = new Map<string, yauzl.Entry>()
-      for await (const entry of zip.eachEntry()) parts.set(entry.fileName.toLowerCase(), entry)
+      for await (const entry of zip.eachEntry()) {
+        parts.set(entry.fileName.toLowerCase(), entry)
+        // The end is announced through the global timers, which a test may have faked.
+        if (zip.entriesRead === zip.entryCount) break
+      }
       return new Archive(zip, parts, expansion)
     } catch (error) {
       throw damaged(error)
