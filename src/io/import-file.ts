@@ -19,15 +19,13 @@ import { readGrid } from './read-grid.js'
 import { jsonRecords } from './read-json.js'
 import type { FileRecord, Reading, Records } from './records.js'
 import { ModelSink, type Sink, TableSink } from './sinks.js'
-import { refuseOtherText, startOf, unpacked } from './source.js'
+import { type Bytes, refuseOtherText, startOf, unpacked } from './source.js'
 
 export interface ImportResult {
   count: number
   /** Each guess that could be wrong, with the option that overrides it. */
   notes: string[]
 }
-
-type Bytes = AsyncIterable<Uint8Array | string>
 
 const A_SOURCE: Rule = {
   accepts: (source) =>
@@ -70,6 +68,7 @@ function sinkFor(target: Collection, { key, own, upsert = [], merge }: ImportOpt
 class Import {
   readonly #notes = new Notes()
   readonly #spool = new Spool<unknown[]>()
+  readonly #packed = new Spool<Uint8Array | string>()
   readonly #expansion: Expansion
   #count = 0
   /** The part of the work that is done once the file's bytes have been read. */
@@ -102,7 +101,7 @@ class Import {
       sink.close?.()
       // Unpacking reads ahead, and a stream that has stalled would never let this end.
       bytes.return(undefined).catch(() => {})
-      await this.#spool.close()
+      await Promise.all([this.#spool.close(), this.#packed.close()])
     }
   }
 
@@ -143,7 +142,11 @@ class Import {
       ...reading,
       existing: await sink.existingTypes(scope),
     })
-    const [bytes, isZip] = await unpacked(packed, this.#expansion)
+    const [bytes, isZip] = await unpacked(packed, {
+      expansion: this.#expansion,
+      copy: this.#packed,
+      onRead: (fraction) => this.#report(this.#readingShare * fraction),
+    })
     if (isZip) {
       checkFitsFormat(options, 'xlsx')
       const { readWorkbook } = await import('./xlsx/read-workbook.js')

@@ -1,4 +1,5 @@
 import { pipeline, Readable } from 'node:stream'
+import type { Spool } from '../database/spool.js'
 import { messageOf } from '../errors.js'
 import type { Expansion } from './expansion.js'
 import { badFile } from './faults.js'
@@ -8,6 +9,14 @@ export interface Start {
   readonly sample: string
   readonly isWhole: boolean
   readonly rest: AsyncIterable<string>
+}
+
+export type Bytes = AsyncIterable<Uint8Array | string>
+
+interface Unpacking {
+  readonly expansion: Expansion
+  readonly copy: Spool<Uint8Array | string>
+  onRead(fraction: number): void
 }
 
 const SAMPLE_LENGTH = 100_000
@@ -35,12 +44,9 @@ const NOT_DATA: [start: RegExp, what: string][] = [
 ]
 
 /** A file's bytes, unpacked if it is gzip, and whether they are a zip archive. */
-export async function unpacked(
-  given: AsyncIterable<Uint8Array | string>,
-  expansion: Expansion,
-): Promise<[bytes: AsyncIterable<Uint8Array | string>, isZip: boolean]> {
+export async function unpacked(given: Bytes, unpacking: Unpacking): Promise<[bytes: Bytes, isZip: boolean]> {
   let [head, bytes] = await peek(given)
-  if (isGzip(head)) [head, bytes] = await peek(gunzipped(bytes, expansion))
+  if (isGzip(head)) [head, bytes] = await peek(checkedAndGunzipped(bytes, unpacking))
   const what = isGzip(head) ? 'compressed twice' : NOT_TEXT.find(([start]) => start.test(head))?.[1]
   if (what) throw badFile(`The file is ${what}, not text. Save or unpack it as CSV, JSON or .xlsx.`)
   return [bytes, head.startsWith('PK\x03\x04')]
@@ -70,18 +76,34 @@ async function peek<Chunk extends Uint8Array | string>(
   return [head, all()]
 }
 
-async function* gunzipped(
-  bytes: AsyncIterable<Uint8Array | string>,
-  expansion: Expansion,
+/** Unpacks it twice. That costs little beside reading its records, and a file that is too large or damaged fails at once. */
+async function* checkedAndGunzipped(
+  bytes: Bytes,
+  { expansion, copy, onRead }: Unpacking,
 ): AsyncGenerator<Buffer> {
-  const gunzip = (await import('node:zlib')).createGunzip({ chunkSize: 65_536 })
-  // A failure of either stream ends the loop below.
-  pipeline(Readable.from(bytes, { objectMode: false }), gunzip, () => {})
-  try {
-    for await (const chunk of gunzip) {
-      expansion.add(chunk.length)
+  async function* copied(): AsyncGenerator<Uint8Array | string> {
+    for await (const chunk of bytes) {
+      await copy.add(chunk)
       yield chunk
     }
+  }
+  let [size, read] = [0, 0]
+  for await (const { length } of gunzipped(copied())) {
+    expansion.add(length)
+    size += length
+  }
+  for await (const chunk of gunzipped(copy.batches())) {
+    read += chunk.length
+    onRead(read / size)
+    yield chunk
+  }
+}
+
+async function* gunzipped(bytes: Bytes): AsyncGenerator<Buffer> {
+  const gunzip = (await import('node:zlib')).createGunzip({ chunkSize: 65_536 })
+  try {
+    // A failure of either stream ends the loop over the last.
+    yield* pipeline(Readable.from(bytes, { objectMode: false }), gunzip, () => {})
   } catch (error) {
     if (!String(Object(error).code).startsWith('Z_')) throw error
     throw badFile(`The gzip file is damaged or cut short (${messageOf(error)}). Fetch it again.`)

@@ -163,7 +163,7 @@ test('gzip goes both ways, by name or by its first bytes', async () => {
   for (const path of [await exported(table, 'a.csv.gz'), await exported(table, 'a.csv', { gzip: true })])
     expect(String(gunzipSync(readFileSync(path)))).toBe('a,b\n1,"x,y"\n2,z\n1,"x,y"\n')
   await expectCode(importFile(table, fileOf('a.gz', packed.subarray(0, -4))), 'INVALID_FILE', /cut short/)
-  const large = fileOf('a.gz', gzipSync(`a\n${'1\n'.repeat(200_000)}`))
+  const large = fileOf('a.gz', gzipSync(`a\n1\n1,2,3\n${'1\n'.repeat(200_000)}`))
   await expectCode(importFile(table, large, { maxExpandedBytes: 300_000 }), 'LIMIT', /--max-expanded-bytes/)
   expect(await table.search().count()).toBe(3)
 })
