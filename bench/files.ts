@@ -23,7 +23,7 @@ export default async function files(): Promise<void> {
     ['export CSV', alone(ROWS, 'export', database, scratchPath('out.csv'))],
     ['export a JSON array', alone(ROWS, 'export', database, scratchPath('out.json'))],
     ['export a workbook', alone(ROWS, 'export', database, workbook)],
-    ['import it', alone(ROWS, 'import', scratchPath(), workbook)],
+    ['import that workbook', alone(ROWS, 'import', scratchPath(), workbook)],
   ]
   printTable(
     `${figure(ROWS)} rows, once each`,

@@ -26,6 +26,8 @@ const isExternal = (id) =>
 function bundle(input, output) {
   const common = {
     chunkFileNames: 'chunks/[name].js',
+    // All that a store needs is one file, however the parts that load later share it.
+    codeSplitting: { groups: [{ name: 'core', test: /src[\\/]store[\\/]connect\.ts$/ }] },
     minifyInternalExports: false,
     comments: { jsdoc: false },
   }
