@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { Readable } from 'node:stream'
+import { Readable, Writable } from 'node:stream'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { exportFile, importFile } from '../../src/io/index.js'
 import { runs } from '../support/arbitraries.js'
 import { csv, fileOf, intoModel, intoTable, sample } from '../support/files.js'
-import { expectCode, newFile, open, range } from '../support/stores.js'
+import { expectCode, newFile, newTarget, on, open, range } from '../support/stores.js'
 
 async function exported(source, name, options?) {
   const path = newFile(name)
@@ -178,3 +178,32 @@ test('a name that promises another format is refused', async () => {
   }
   for (const name of ['o', 'o.bak', 'o.2024-01-05']) expect(await textOf(table, name)).toBe('{"a":1}\n')
 })
+
+test.each(['xlsx', 'csv.gz'])(
+  '%s passes through plug-ins, is of one moment, and lets go after a failure',
+  async (name) => {
+    const target = await newTarget()
+    const [store, other] = [await open(target), await open(target)]
+    const model = store.model('A').index('n')
+    await model.setMany(range(300).map((n) => [n, { n }]))
+    await store.set('Rate', 'r', 2)
+    store.use(
+      on('get', async ({ model, key }, next) => {
+        const value = await next()
+        if (model !== 'A') return value
+        if (key === '0') await other.delete('A', 299)
+        return { n: value.n * (await store.get('Rate', 'r')) }
+      }),
+    )
+    const path = await exported(model.search().orderBy('n'), `a.${name}`)
+    const copy = store.model('B')
+    store.use(on('set', (event, next) => (event.key === '5' ? undefined : next())))
+    await importFile(copy, path, { own: true })
+    expect([await copy.get(299), await copy.search().count()]).toEqual([{ n: 598 }, 299])
+
+    const broken = new Writable({ write: (_, __, done) => done(new Error('gone')) }).on('error', () => {})
+    const options = name === 'xlsx' ? { format: 'xlsx' } : { gzip: true }
+    await expect(exportFile(model, broken, options)).rejects.toThrow('gone')
+    await store.vacuum()
+  },
+)
