@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises'
-import { namelessFile } from '../../database/spool.js'
+import { namelessFile } from '../../database/nameless-file.js'
 import type { Expansion } from '../expansion.js'
 import { type GridRow, textOf } from '../grid.js'
 import { headerIn, ROWS_TO_JUDGE_BY } from '../header.js'
