@@ -5,15 +5,17 @@ const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' }
 const unset = Object.values(SERVERS).filter((name) => !process.env[name])
 if (process.env.TEST_REQUIRE_SERVERS && unset.length > 0) throw new Error(`Set ${unset.join(' and ')}.`)
 
-/** These build large indexes, or run many processes for seconds. Without them `npm test` takes about two minutes. */
-const SLOW = ['builds', 'plans', 'examples', 'first-release', 'history', 'feed-load']
+/** These build large indexes, or run many processes for seconds. Without them `npm test` takes about three minutes. */
+const SLOW = ['builds', 'plans', 'examples', 'first-release', 'history', 'feed-load', 'file-commands']
 const isWhole = Boolean(process.env.TEST_SLOW ?? process.env.FAULTS)
 
 const project = (name, engine, folders, { env = {}, ...more } = {}) => ({
   test: {
     name,
     include: folders.map((folder) => `test/${folder}/**/*.test.ts`),
-    exclude: isWhole ? [] : [`test/{behaviour,docs}/{${SLOW}}.test.ts`],
+    exclude: isWhole
+      ? []
+      : [`test/{behaviour,docs}/{${SLOW}}.test.ts`, 'test/sqlite/command-changes.test.ts'],
     // A zone far from UTC shows any result that depends on the local one.
     env: { TEST_ENGINE: engine, TZ: 'Pacific/Chatham', ...env },
     testTimeout: 120_000,
