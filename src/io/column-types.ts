@@ -1,6 +1,7 @@
 import { types as is } from 'node:util'
 import type { ColumnType } from '../engine/tables.js'
 import { quote } from '../errors.js'
+import { isWholeDay } from '../values/dates.js'
 import {
   type DecimalMark,
   readBase64,
@@ -155,7 +156,7 @@ export class ColumnTypes {
     if (reading === 'own') column.held.add(typeOf(value))
     const date =
       reading === first || TYPES[reading as 'iso'] !== 'date' ? value : this.#readers[reading](text)
-    if (is.isDate(date)) column.hasTimes ||= date.getTime() % 86_400_000 !== 0
+    if (is.isDate(date)) column.hasTimes ||= !isWholeDay(date)
     if (text[0] === '+') column.plus ??= { line, text }
     else column.hasMinus ||= text[0] === '-' || text[0] === '\u2212'
     if (column.plus && looksLikePhone(text)) column.phone ??= { line, text }
@@ -333,7 +334,7 @@ export class ColumnTypes {
 
 function typeOf(value: unknown): ColumnType {
   if (typeof value === 'boolean') return 'boolean'
-  if (is.isDate(value)) return value.getTime() % 86_400_000 === 0 ? 'date' : 'datetime'
+  if (is.isDate(value)) return isWholeDay(value) ? 'date' : 'datetime'
   return typeof value === 'bigint' || Number.isSafeInteger(value) ? 'integer' : 'real'
 }
 

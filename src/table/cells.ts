@@ -3,7 +3,7 @@ import { types as is } from 'node:util'
 import { narrowed } from '../engine/session.js'
 import type { ColumnType } from '../engine/tables.js'
 import { hasCode } from '../errors.js'
-import { parseIsoDate } from '../values/dates.js'
+import { hasPortableYear, parseIsoDate } from '../values/dates.js'
 import { decode } from '../values/decode.js'
 import type { DefinedTypes } from '../values/defined-types.js'
 import { encode, tooLarge } from '../values/encode.js'
@@ -55,7 +55,7 @@ export function toCell(value: unknown, { types, maxBytes }: CellRules): Cell {
   if (value === null || value instanceof TextCell) return value
   const { stored } = encode(value, types, maxBytes)
   const tag = asTagged(stored)
-  if (tag?.[TAG] === 'Date' && /^(?!0000)\d{4}-/.test(tag.value as string)) {
+  if (tag?.[TAG] === 'Date' && hasPortableYear(tag.value as string)) {
     return dateCell(tag.value as string)
   }
   if (is.isUint8Array(value) && !tag?.[TAG].includes(':')) return Buffer.from(value)

@@ -4,7 +4,7 @@ import { columnNameIn, dateFunction } from '../engine/date-functions.js'
 import type { Sql } from '../engine/dialect.js'
 import { describe, StoreError } from '../errors.js'
 import { anIntegerFrom, checkArgument } from '../values/arguments.js'
-import { parseIsoDate } from '../values/dates.js'
+import { hasPortableYear, parseIsoDate } from '../values/dates.js'
 import { checkName } from '../values/names.js'
 
 /** A date or its ISO 8601 text, a column's name, another fragment, or nothing for now. */
@@ -33,7 +33,7 @@ function operandSql(operand: DateOperand): Sql {
   const date = typeof operand === 'string' ? parseIsoDate(operand) : (operand ?? undefined)
   if (operand === null || operand === undefined) return sql`current_timestamp`
   const text = is.isDate(date) ? String(date.toJSON()) : ''
-  if (/^(?!0000)\d{4}-/.test(text)) return sql.val(text.slice(0, -1).replace('T', ' '))
+  if (hasPortableYear(text)) return sql.val(text.slice(0, -1).replace('T', ' '))
   throw new StoreError(
     'INVALID_QUERY',
     `dateSql takes a valid date in the years 1 to 9999 or a column's name, not ${describe(operand)}.`,

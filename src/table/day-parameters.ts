@@ -1,5 +1,6 @@
 import { types as is } from 'node:util'
 import { type LexicalRules, tokensOf } from '../engine/sql-tokens.js'
+import { hasPortableYear, isWholeDay } from '../values/dates.js'
 import { folded } from '../values/names.js'
 
 // SQLite keeps a day as `2020-01-02` and its midnight as `2020-01-02 00:00:00`, and compares them as text.
@@ -35,15 +36,14 @@ interface Word {
 /** The words from `first` to `last` become `sql`, whose placeholders take these spellings. */
 type Edit = [first: number, last: number, sql: string, spellings: ('day' | 'midnight')[]]
 
-const DAY_MS = 86_400_000
 const CLAUSES = /^(select|from|where|set|values|returning|on)$/
 const NAME = /^[\p{L}_"`[']/u
 /** With one of these before it, a parameter is a lower bound. The day sorts first, so it stands for both. */
 const TAKES_THE_DAY = ['>=', '<', 'between']
 
 export function dayOf(value: unknown): string | undefined {
-  const day = is.isDate(value) && value.getTime() % DAY_MS === 0 && value.toISOString()
-  return day && /^(?!0000)\d{4}-/.test(day) ? day.slice(0, 10) : undefined
+  const day = is.isDate(value) && isWholeDay(value) && value.toISOString()
+  return day && hasPortableYear(day) ? day.slice(0, 10) : undefined
 }
 
 /** `days` has the day of each parameter that is a `Date` at midnight. */

@@ -1,5 +1,5 @@
 import type { ColumnShape, Habits } from '../engine/tables.js'
-import { parseIsoDate } from '../values/dates.js'
+import { hasPortableYear, parseIsoDate } from '../values/dates.js'
 import { type Cell, dateCell, TextCell } from './cells.js'
 
 type Rows = (Cell | undefined)[][]
@@ -43,5 +43,5 @@ export function asObject(set: TextCell): TextCell {
 function isoCell(text: string): TextCell | undefined {
   const date = /^(?!0000)\d{4}-\d\d-\d\d/.test(text) ? parseIsoDate(text)?.toISOString() : undefined
   const finer = /[.,]\d{3}(\d+)/.exec(text)?.[1]?.replace(/0+$/, '') ?? ''
-  return date && /^(?!0000)\d{4}-/.test(date) && finer.length <= 3 ? dateCell(date, finer) : undefined
+  return date && hasPortableYear(date) && finer.length <= 3 ? dateCell(date, finer) : undefined
 }

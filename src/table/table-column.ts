@@ -8,7 +8,7 @@ import type { Binder, Column, LazySql } from '../search/binder.js'
 import { damagedCursor } from '../search/page-cursor.js'
 import { invalidQuery } from '../search/parse-where.js'
 import { type Comparison, CursorValue, type Test } from '../search/query.js'
-import { parseIsoDate } from '../values/dates.js'
+import { DAY_MS, hasPortableYear, parseIsoDate } from '../values/dates.js'
 import { isPortableText } from '../values/names.js'
 import { afterPrefix } from '../values/sort-key.js'
 import { type Cell, type CellRules, fromStored, TextCell, toCell } from './cells.js'
@@ -17,7 +17,7 @@ import { fromMixed, prefixed, RANK, type Ranked, ranked, rankedSql, tagOf, toMix
 import { asObject } from './other-tools.js'
 
 const LONGEST_LIST_OF_TESTS = 16
-const TWO_DAYS = 2 * 86_400_000
+const TWO_DAYS = 2 * DAY_MS
 const SIGNS: Record<Comparison, number[]> = {
   '=': [0],
   '!=': [-1, 1],
@@ -189,7 +189,7 @@ export class TableColumn implements Column {
     const time = parseIsoDate(date)?.getTime() ?? 0
     return (['>=', '<='] as const).flatMap((bound) => {
       const day = new Date(time + (bound === '>=' ? -TWO_DAYS : TWO_DAYS)).toISOString().slice(0, 10)
-      const applies = (operator === '=' || operator[0] === bound[0]) && /^(?!0000)\d{4}-/.test(day)
+      const applies = (operator === '=' || operator[0] === bound[0]) && hasPortableYear(day)
       return applies ? binder.compare(() => this.cell, bound, day) : []
     })
   }

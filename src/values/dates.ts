@@ -6,6 +6,17 @@ const ZONE = String.raw`Z|[+-](?:[01]\d|2[0-3])(?::?\d\d)?`
 // date-fns alone would read "19" as a century, and ignore a zone that it cannot parse.
 const ISO_8601 = new RegExp(`^(${DAY})(?:[T ](?:${TIME})(${ZONE})?)?$`)
 
+export const DAY_MS = 86_400_000
+
+export function isWholeDay(date: Date): boolean {
+  return date.getTime() % DAY_MS === 0
+}
+
+/** Whether ISO text starts with a year from 1 to 9999, which every engine's dates have. */
+export function hasPortableYear(iso: string): boolean {
+  return /^(?!0000)\d{4}-/.test(iso)
+}
+
 /** Reads an ISO 8601 date or date and time. One without a zone is UTC, whatever `TZ` says. */
 export function parseIsoDate(text: string): Date | undefined {
   const match = ISO_8601.exec(text)

@@ -26,15 +26,14 @@ export class PerlKeys {
   /** `undefined` if all the keys are UTF-8. */
   static async find(session: Session, tables: readonly string[]): Promise<PerlKeys | undefined> {
     if (!tables.includes('__Store__')) return undefined
-    const hasTwin = `exists (select 1 from __Store__ where __model__ = ? and __key__ = ?)`
+    const hasTwin = 'select 1 from __Store__ where __model__ = ? and __key__ = ?'
     const query = `select __model__, cast(__key__ as blob) from __Store__ where __key__ glob '*[^ -~]*'`
     const former = new Set(tables.includes(META) ? await session.column(`select name from ${META}`, []) : [])
     const models = new Map<string, Map<string, Buffer>>()
     for (const [model, bytes] of (await session.rows(query, [])) as [string, Buffer][]) {
       if (isUtf8(bytes)) continue
       const key = bytes.toString('latin1')
-      const isTwin =
-        former.has(twinName(model, key)) || (await session.column(`select ${hasTwin}`, [model, key]))[0]
+      const isTwin = former.has(twinName(model, key)) || (await session.column(hasTwin, [model, key]))[0]
       getOrAdd(models, model, () => new Map()).set(isTwin ? key + TWIN_MARK : key, bytes)
     }
     return models.size > 0 ? new PerlKeys(models) : undefined

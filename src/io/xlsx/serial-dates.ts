@@ -1,3 +1,5 @@
+import { DAY_MS } from '../../values/dates.js'
+
 // A workbook keeps a date as a number of days, and only the cell's format says that it is one.
 
 export type NumberKind = 'date' | 'time' | 'duration'
@@ -5,7 +7,6 @@ export type NumberKind = 'date' | 'time' | 'duration'
 /** Excel counts a 29 February 1900 that never was, and LibreOffice does not. They agree from that March on. */
 export type DateSystem = 'excel' | 'calc' | '1904'
 
-const DAY_MS = 86_400_000
 const EPOCH = Date.UTC(1899, 11, 30)
 const EPOCH_1904 = Date.UTC(1904, 0, 1)
 /** A larger number that is shown as a time has a date too. */
